@@ -1,0 +1,1 @@
+"""Measurements of inexact-sqp. Run `python -m benchmarks --help` from a checkout."""
