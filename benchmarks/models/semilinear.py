@@ -1,0 +1,46 @@
+"""Distributed control of −Δy + y³ = u with zero boundary values, by finite differences."""
+
+import numpy as np
+from scipy import sparse
+
+from benchmarks.arrays import Sparse, Vector
+from benchmarks.models import mesh
+from benchmarks.models.base import Model
+
+
+class SemilinearControl(Model):
+    """`grid` interior points a side; the control costs (alpha/2) ‖u‖²."""
+
+    def __init__(self, grid: int, dim: int, alpha: float = 1e-4) -> None:
+        h = 1.0 / (grid + 1)
+        points = mesh.coordinates(h * np.arange(1.0, grid + 1), dim)
+        peak = mesh.bump(points, (0.4, 0.55, 0.5)[:dim], 20.0)
+        target = 8.0 * peak - 3.0 * np.sin(2.0 * np.pi * points).prod(axis=0)
+        differences = mesh.along_axes(mesh.face_differences(grid), dim)
+        self.alpha = alpha
+        self.laplacian = (differences.T @ differences / h**2).tocsr()
+        super().__init__(h**dim, target, alpha * sparse.eye_array(grid**dim, format="csr"))
+
+    def source(self, u: Vector) -> Vector:
+        return u
+
+    def residual(self, y: Vector, u: Vector) -> Vector:
+        residual: Vector = self.laplacian @ y + y * y * y - u
+        return residual
+
+    def state_jacobian(self, y: Vector, u: Vector) -> Sparse:
+        return self.laplacian + sparse.diags_array(3.0 * y * y, format="csr")
+
+    def control_jacobian(self, y: Vector, u: Vector) -> Sparse:
+        return -sparse.eye_array(self.states, format="csr")
+
+    def control_adjoint(self, y: Vector, u: Vector, adjoint: Vector) -> Vector:
+        return -adjoint
+
+    def constraint_hessian(self, x: Vector, multipliers: Vector) -> Sparse:
+        y, u = self.split(x)
+        diagonal = np.concatenate([6.0 * y * multipliers, np.zeros_like(u)])
+        return sparse.diags_array(diagonal, format="csr")
+
+    def whiten(self, v: Vector) -> Vector:
+        return v / float(np.sqrt(self.alpha))
