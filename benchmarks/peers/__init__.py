@@ -1,0 +1,1 @@
+"""`python -m benchmarks peers`: InexactNewton against other solvers on the reference models."""

@@ -1,0 +1,37 @@
+"""The solvers under comparison, one a module.
+
+They are named here and imported only in the process that runs them, so that nobody's peak memory
+includes another's libraries.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Solver:
+    """`entry` is "module:function"; the function takes a `Case` and returns a `Solve`."""
+
+    name: str
+    entry: str
+    requires: str | None = None  # the import name of an optional dependency
+    ours: bool = False
+    only_model: str | None = None
+
+
+SOLVERS = {
+    solver.name: solver
+    for solver in (
+        Solver("ours", f"{__name__}.ours:prepare", ours=True),
+        Solver(
+            "ours-general",
+            f"{__name__}.ours:prepare_general",
+            ours=True,
+            only_model="semilinear_control",
+        ),
+        Solver("ipopt", f"{__name__}.ipopt:prepare", requires="casadi"),
+        Solver("rol", f"{__name__}.rol:prepare", requires="pyrol"),
+        Solver("lbfgs", f"{__name__}.lbfgs:prepare", requires="threadpoolctl"),
+        Solver("trust-constr", f"{__name__}.trust_constr:prepare"),
+        Solver("forward", f"{__name__}.forward:prepare"),
+    )
+}

@@ -1,0 +1,55 @@
+"""Ipopt with MUMPS, through CasADi, with exact sparse first and second derivatives."""
+
+from typing import Any
+
+import casadi
+import numpy as np
+from scipy import sparse
+
+from benchmarks.arrays import Sparse
+from benchmarks.models import MODELS, DiffusionInverse, Model, SemilinearControl
+from benchmarks.models.diffusion import SOURCE
+from benchmarks.peers.case import TOLERANCE, Answer, Case, Solve
+
+OPTIONS: dict[str, Any] = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": TOLERANCE,
+    "constr_viol_tol": 100 * TOLERANCE,  # absolute and unscaled; the sources are of size 10 to 500
+    # Zero first multipliers save a factorization, and on the inverse model most iterations.
+    "constr_mult_init_max": 0.0,
+    "fast_step_computation": "yes",  # no residual checks of the direct solves
+    "mumps_mem_percent": 100,
+}
+PIVOT_ORDER = {2: 2, 3: 5}  # by dimension: approximate minimum fill, METIS
+
+
+def _times(matrix: Sparse, vector: Any) -> Any:
+    return casadi.mtimes(casadi.DM(sparse.csc_matrix(matrix).sorted_indices()), vector)
+
+
+def _residual(model: Model, y: Any, u: Any) -> Any:
+    if isinstance(model, SemilinearControl):
+        return _times(model.laplacian, y) + y**3 - u
+    assert isinstance(model, DiffusionInverse)
+    conductance = casadi.DM(model.transmissibility) * casadi.exp(_times(model.mean, u))
+    return _times(model.divergence, conductance * _times(model.jump, y)) - SOURCE
+
+
+def prepare(case: Case) -> Solve:
+    model = MODELS[case.model](case.grid, case.dim)
+    x = casadi.MX.sym("x", model.variables)
+    y, u = x[: model.states], x[model.states :]
+    misfit = casadi.sumsqr(y - casadi.DM(model.target))
+    cost = casadi.dot(u, _times(model.regularization, u))
+    program = {"x": x, "f": 0.5 * (misfit + cost), "g": _residual(model, y, u)}
+    options = OPTIONS | {"mumps_pivot_order": PIVOT_ORDER[case.dim]}
+    # This derives the derivative graphs, which is model construction. MUMPS runs in the call.
+    solver = casadi.nlpsol("ipopt", "ipopt", program, {"print_time": False, "ipopt": options})
+
+    def solve() -> Answer:
+        solution = solver(x0=0.0, lbg=0.0, ubg=0.0)
+        stats = solver.stats()
+        return Answer(np.ravel(solution["x"].full()), stats["success"], stats["iter_count"])
+
+    return solve
