@@ -1,6 +1,7 @@
 """Running one solver in a process of its own, under a time limit."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from benchmarks.peers.case import Case
 from benchmarks.peers.solvers import Solver
 
 CHECKOUT = Path(__file__).resolve().parents[2]
+SERIAL_BLAS = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ def run(
             child = subprocess.run(
                 [sys.executable, "-m", worker.__name__, name],
                 cwd=CHECKOUT,
+                env={**os.environ, **(SERIAL_BLAS if solver.serial_blas else {})},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.PIPE,

@@ -10,6 +10,7 @@ from benchmarks.models.state import solve_state
 from benchmarks.multigrid import EllipticSolver
 from benchmarks.optima import OPTIMA
 from benchmarks.peers.case import Case
+from benchmarks.peers.solvers import lbfgs
 
 MODEL = SemilinearControl(15, 3)
 OPTIMUM = OPTIMA["semilinear_control", 15, 3]
@@ -17,9 +18,6 @@ OPTIMUM = OPTIMA["semilinear_control", 15, 3]
 
 @pytest.fixture(scope="module")
 def solution() -> Vector:
-    pytest.importorskip("threadpoolctl")
-    from benchmarks.peers.solvers import lbfgs
-
     return lbfgs.prepare(Case("semilinear_control", 15, 3))().x
 
 

@@ -99,7 +99,6 @@ def test_ratios_use_the_later_solves_and_need_two_right_answers() -> None:
 def test_failing_peers_are_rows(
     monkeypatch: pytest.MonkeyPatch, capsys: pytest.CaptureFixture[str]
 ) -> None:
-    pytest.importorskip("threadpoolctl")  # for L-BFGS, which finds the forward solve its control
     monkeypatch.setitem(SOLVERS, "ipopt", Solver("ipopt", "", requires="no_such_module"))
     monkeypatch.setitem(SOLVERS, "rol", Solver("rol", "fakes:wrong"))
     assert main(["peers", "--grid", "7", "--solvers", "forward", "rol", "ipopt"]) == 0

@@ -16,6 +16,9 @@ class Solver:
     requires: str | None = None  # the import name of an optional dependency
     ours: bool = False
     only_model: str | None = None
+    # For solvers whose time goes to pyamg's serial kernels. BLAS threads can speed only their
+    # vector operations, and cost far more than that when they spin against other threads.
+    serial_blas: bool = False
 
 
 SOLVERS = {
@@ -29,9 +32,9 @@ SOLVERS = {
             only_model="semilinear_control",
         ),
         Solver("ipopt", f"{__name__}.ipopt:prepare", requires="casadi"),
-        Solver("rol", f"{__name__}.rol:prepare", requires="pyrol"),
-        Solver("lbfgs", f"{__name__}.lbfgs:prepare", requires="threadpoolctl"),
+        Solver("rol", f"{__name__}.rol:prepare", requires="pyrol", serial_blas=True),
+        Solver("lbfgs", f"{__name__}.lbfgs:prepare", serial_blas=True),
         Solver("trust-constr", f"{__name__}.trust_constr:prepare"),
-        Solver("forward", f"{__name__}.forward:prepare"),
+        Solver("forward", f"{__name__}.forward:prepare", serial_blas=True),
     )
 }

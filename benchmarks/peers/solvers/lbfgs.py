@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
-from threadpoolctl import threadpool_limits
 
 from benchmarks.arrays import Vector
 from benchmarks.models import MODELS, Model
@@ -61,17 +60,14 @@ def prepare(case: Case) -> Solve:
             if reduced.optimality <= TOLERANCE:
                 raise StopIteration
 
-        # NumPy and SciPy each bring a BLAS, and their idle threads spin against each other: with
-        # threads this loop is slower.
-        with threadpool_limits(1):
-            result = minimize(
-                reduced,
-                np.zeros(model.states),
-                jac=True,
-                method="L-BFGS-B",
-                callback=stop_when_converged,
-                options={"maxcor": MEMORY, "ftol": 0.0, "gtol": 0.0, "maxiter": 5000},
-            )
+        result = minimize(
+            reduced,
+            np.zeros(model.states),
+            jac=True,
+            method="L-BFGS-B",
+            callback=stop_when_converged,
+            options={"maxcor": MEMORY, "ftol": 0.0, "gtol": 0.0, "maxiter": 5000},
+        )
         converged = reduced.optimality <= TOLERANCE
         return Answer(reduced.x, converged, result.nit, reduced.solver.iterations)
 

@@ -9,7 +9,7 @@ from benchmarks.peers.case import TOLERANCE, Answer, Case, Solve
 
 # The first trust radius, per √variables. SciPy's default of one ignores the mesh: too short costs
 # factorizations while it grows, and too long sends exp(u) astray in the inverse model.
-RADIUS = {"semilinear_control": 3.0, "diffusion_inverse": 0.03}
+RADIUS = {"semilinear_control": 3.0, "diffusion_inverse": 0.06}
 
 
 def prepare(case: Case) -> Solve:
