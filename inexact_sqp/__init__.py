@@ -1,0 +1,10 @@
+"""Matrix-free solvers for: minimize f(x) subject to c(x) = 0.
+
+The names exported here are the public interface; the submodules are private.
+"""
+
+from .newton.options import InexactNewton
+from .problem import Problem
+from .result import Iterate, Result, Status
+
+__all__ = ["InexactNewton", "Iterate", "Problem", "Result", "Status"]

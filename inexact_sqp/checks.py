@@ -1,0 +1,80 @@
+"""Conversion of what users pass and return, with errors that name the argument."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector: TypeAlias = NDArray[np.float64]
+EPSILON = float(np.finfo(np.float64).eps)
+ROUNDING = 10 * EPSILON  # the relative error of a short computation
+
+
+def as_real_array(value: Any, name: str) -> Vector:
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise TypeError(f"{name}: expected an array of real numbers ({error})") from None
+    if array.dtype.kind not in "biuf":
+        found = "complex values" if array.dtype.kind == "c" else type(value).__name__
+        raise TypeError(f"{name}: expected real numbers, got {found}")
+    return array.astype(np.float64, copy=False)
+
+
+def as_vector(value: Any, size: int | None, name: str) -> Vector:
+    """A contiguous float64 vector, which may share memory with `value`."""
+    array = as_real_array(value, name)
+    is_flat = sum(extent != 1 for extent in array.shape) <= 1
+    if not is_flat or size not in (None, array.size):
+        expected = "a vector" if size is None else f"shape ({size},)"
+        raise ValueError(f"{name}: expected {expected}, got shape {array.shape}")
+    return np.ascontiguousarray(array.reshape(-1))
+
+
+def as_finite_vector(value: Any, size: int | None, name: str) -> Vector:
+    vector = as_vector(value, size, name)
+    if not np.isfinite(vector).all():
+        index = np.flatnonzero(~np.isfinite(vector))[0]
+        raise ValueError(f"{name}: expected finite values, got {vector[index]} at index {index}")
+    return vector
+
+
+def as_scalar(value: Any, name: str) -> float:
+    array = as_real_array(value, name)
+    if array.size != 1:
+        raise ValueError(f"{name}: expected a scalar, got shape {array.shape}")
+    return float(array.item())
+
+
+def check_functions(required: dict[str, Any], optional: dict[str, Any]) -> None:
+    given = {name: value for name, value in optional.items() if value is not None}
+    for name, value in (required | given).items():
+        if not callable(value):
+            raise TypeError(f"{name}: expected a function, got {type(value).__name__}")
+
+
+def check_number(
+    value: Any, name: str, *, below: float = math.inf, allow_zero: bool = False
+) -> None:
+    """Require a real number in (0, below), or in [0, below)."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name}: expected a number, got {value!r}")
+    if not (0 < float(value) < below or (allow_zero and value == 0)):
+        interval = f"{'[' if allow_zero else '('}0, {below:g})"
+        raise ValueError(f"{name}: expected a number in {interval}, got {value!r}")
+
+
+def check_integer(value: Any, name: str, *, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name}: expected an integer, got {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name}: expected at least {least}, got {value!r}")
+
+
+def check_choice(value: Any, name: str, choices: Collection[object]) -> None:
+    if (not np.isscalar(value) and value is not None) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name}: expected one of {listed}, got {value!r}")

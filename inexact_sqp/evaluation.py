@@ -1,0 +1,182 @@
+"""The only place where the user's functions are called: checked, counted and cached.
+
+Each call gets its own copy of x and each returned vector is copied, so functions may overwrite
+their arguments and reuse their buffers.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .checks import ROUNDING, Vector, as_scalar, as_vector
+from .linear import Operator, Product
+from .norms import two_norm
+from .problem import Problem
+from .result import Counts
+from .space import VectorSpace
+
+
+class Evaluator:
+    """A problem during one solve."""
+
+    def __init__(self, problem: Problem, n: int) -> None:
+        self.problem, self.n = problem, n
+        self.m: int | None = None  # known from the first evaluation
+        self.space = VectorSpace(n)
+        self.counts = Counts()
+        self.metric = None if problem.metric is None else Operator(problem.metric, (n, n), "metric")
+
+    @cached_property
+    def metric_norm(self) -> float:
+        if self.metric is None:
+            return 1.0
+        norm = two_norm([self.metric.matvec] * 2, self.n, self.space)
+        if not 0 < norm < math.inf:
+            raise ValueError(f"metric: expected positive definite, got the norm {norm}")
+        return norm
+
+    def values(self, x: Vector) -> "Values":
+        self.counts.objective += 1
+        f = as_scalar(self.problem.objective(x.copy()), "objective(x)")
+        c = np.empty(0)
+        if self.problem.constraints is not None:
+            self.counts.constraints += 1
+            c = as_vector(self.problem.constraints(x.copy()), self.m, "constraints(x)").copy()
+        self.m = c.size
+        return Values(x, f, c, self.space.norm(c))
+
+
+class Values:
+    """f and c at x: all that a line search needs."""
+
+    def __init__(self, x: Vector, f: float, c: Vector, infeasibility: float) -> None:
+        self.x, self.f, self.c, self.infeasibility = x, f, c, infeasibility
+
+    @property
+    def is_finite(self) -> bool:
+        return math.isfinite(self.f) and math.isfinite(self.infeasibility)
+
+
+class Point(Values):
+    """A primal-dual iterate with its derivatives, each evaluated when first needed."""
+
+    def __init__(self, evaluator: Evaluator, values: Values, multipliers: Vector) -> None:
+        super().__init__(values.x, values.f, values.c, values.infeasibility)
+        self.multipliers = multipliers
+        self.n, self.m = self.x.size, self.c.size
+        self.space = evaluator.space
+        self.has_preconditioner = evaluator.problem.preconditioner is not None
+        self._problem, self._counts = evaluator.problem, evaluator.counts
+
+    @cached_property
+    def x_norm(self) -> float:
+        return self.space.norm(self.x)
+
+    @cached_property
+    def gradient(self) -> Vector:
+        self._counts.gradient += 1
+        return as_vector(self._problem.gradient(self.x.copy()), self.n, "gradient(x)").copy()
+
+    @cached_property
+    def gradient_norm(self) -> float:
+        return self.space.norm(self.gradient)
+
+    @cached_property
+    def lagrangian_gradient(self) -> Vector:
+        return self.gradient + self.adjoint(self.multipliers)
+
+    @cached_property
+    def optimality(self) -> float:
+        return self.space.norm(self.lagrangian_gradient)
+
+    def residual(self, weight: float) -> float:
+        """‖(∇L, weight·c)‖."""
+        return math.hypot(self.optimality, weight * self.infeasibility)
+
+    def jacobian(self, v: Vector) -> Vector:
+        """A v."""
+        if not self.m:
+            return np.empty(0)
+        self._counts.jacobian_products += 1
+        return self._jacobian.matvec(v)
+
+    def adjoint(self, v: Vector) -> Vector:
+        """Aᵀ v."""
+        if not self.m:
+            return np.zeros(self.n)
+        self._counts.adjoint_products += 1
+        return self._jacobian.rmatvec(v)
+
+    def hessian(self, v: Vector) -> Vector:
+        """W v."""
+        self._counts.hessian_products += 1
+        return self._hessian.matvec(v)
+
+    @cached_property
+    def jacobian_norm(self) -> float:
+        if not self.m:
+            return 0.0
+        return two_norm([self.adjoint, self.jacobian] * 3, self.m, self.space)
+
+    @cached_property
+    def hessian_norm(self) -> float:
+        return two_norm([self.hessian] * 2, self.n, self.space)
+
+    @cached_property
+    def c_noise(self) -> float:
+        """The rounding error to expect in ‖c‖."""
+        return self._rounding_error(self.jacobian, self.x)
+
+    @cached_property
+    def optimality_noise(self) -> float:
+        """The rounding error to expect in the sum ∇f + Aᵀλ."""
+        return ROUNDING * self.gradient_norm + self._rounding_error(self.adjoint, self.multipliers)
+
+    def preconditioner(self, shift: float) -> Product | None:
+        if self._problem.preconditioner is None:
+            return None
+        counts, size = self._counts, self.n + self.m
+        counts.preconditioner += 1
+        source = self._problem.preconditioner(self.x.copy(), self.multipliers.copy(), shift)
+        operator = Operator(source, (size, size), "preconditioner(x, multipliers, shift)")
+
+        def product(v: Vector) -> Vector:
+            counts.preconditioner_products += 1
+            return operator.matvec(v)
+
+        return product
+
+    def clear_multipliers(self) -> None:
+        self.multipliers = np.zeros(self.m)
+        self._drop("lagrangian_gradient", "optimality", "optimality_noise")
+        self._drop("_hessian", "hessian_norm")
+
+    def release(self) -> None:
+        """Free the derivatives before those of the next point are evaluated."""
+        self._drop("gradient", "lagrangian_gradient", "_jacobian", "_hessian")
+
+    def _drop(self, *cached: str) -> None:
+        for name in cached:
+            vars(self).pop(name, None)
+
+    def _rounding_error(self, product: Product, v: Vector) -> float:
+        """How much the product changes when each entry of v is rounded."""
+        if not self.m:
+            return 0.0
+        perturbation = self.space.probe(v.size)
+        perturbation *= v
+        return ROUNDING * self.space.norm(product(perturbation))
+
+    @cached_property
+    def _jacobian(self) -> Operator:
+        assert self._problem.jacobian is not None
+        self._counts.jacobian += 1
+        return Operator(self._problem.jacobian(self.x.copy()), (self.m, self.n), "jacobian(x)")
+
+    @cached_property
+    def _hessian(self) -> Operator:
+        assert self._problem.hessian is not None
+        self._counts.hessian += 1
+        source = self._problem.hessian(self.x.copy(), self.multipliers.copy())
+        return Operator(source, (self.n, self.n), "hessian(x, multipliers)")

@@ -1,0 +1,26 @@
+"""The switch for the compiled kernels of the extra `fast`."""
+
+import importlib
+import os
+from types import ModuleType
+
+SWITCH = "INEXACT_SQP_FAST"
+LARGE = 20_000  # entries of a vector from which compiled code pays
+
+
+def load_kernels(module: str, size: int) -> ModuleType | None:
+    """The named module of numba kernels, or None where vectors of `size` go through NumPy."""
+    setting = os.environ.get(SWITCH) or "auto"
+    if setting not in ("auto", "0", "1"):
+        raise ValueError(f"{SWITCH}: expected 'auto', '0' or '1', got {setting!r}")
+    if setting == "0" or (setting == "auto" and size < LARGE):
+        return None
+    try:
+        importlib.import_module("numba")
+    except ImportError as error:
+        if setting == "1":
+            raise ImportError(
+                f'{SWITCH}=1 needs the extra `fast`: pip install ".[fast]"'
+            ) from error
+        return None
+    return importlib.import_module(module)

@@ -1,0 +1,195 @@
+"""Compiled twins of `numpy_kernels`, and sparse products.
+
+Sums are taken chunk by chunk and the chunks are added in a fixed order, so no result depends on
+the number of threads or on their timing. Loops run over slices or unsigned indices, which spares
+numba's test for negative indices and lets them vectorize.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .checks import Vector
+from .jit import kernel, partition, reordering_kernel, spread
+
+Indices: TypeAlias = NDArray[np.unsignedinteger]
+Csr: TypeAlias = tuple[Indices, Indices, Vector]  # row pointers, columns, values
+
+CHUNK = 2048  # a few chunks fit the first-level cache
+ONE = np.uint64(1)
+
+
+def dot(x: Vector, y: Vector) -> float:
+    return float(dots(x[np.newaxis], y)[0])
+
+
+def dots(rows: Vector, x: Vector) -> Vector:
+    parts = np.empty((len(rows), -(-x.size // CHUNK)))
+    spread(_dots, partition(parts.shape[1], rows.size + x.size), rows, x, parts)
+    return np.asarray(parts.sum(axis=1))
+
+
+def scale(a: float, x: Vector, out: Vector) -> None:
+    spread(_scale, partition(x.size, 2 * x.size), a, x, out)
+
+
+def axpy(a: float, x: Vector, y: Vector) -> None:
+    spread(_axpy, partition(x.size, 2 * x.size), a, x, y)
+
+
+def add_rows(weights: Vector, rows: Vector, x: Vector) -> float:
+    parts = np.empty(-(-x.size // CHUNK))
+    spread(_add_rows, partition(parts.size, rows.size + x.size), weights, rows, x, parts)
+    return float(parts.sum())
+
+
+def recur(
+    a: float, new: Vector, b: float, last: Vector, c: float, older: Vector, step: float, x: Vector
+) -> None:
+    spread(_recur, partition(x.size, 4 * x.size), (a, b, c, step), new, last, older, x)
+
+
+def csr_arrays(matrix: Any) -> Csr:
+    """Views of a CSR matrix's arrays as the kernels want them."""
+    indices = np.ascontiguousarray(matrix.indices)
+    unsigned = f"u{indices.itemsize}"
+    pointers = np.ascontiguousarray(matrix.indptr, indices.dtype).view(unsigned)
+    return pointers, indices.view(unsigned), np.ascontiguousarray(matrix.data)
+
+
+def product(matrix: Csr, x: Vector, out: Vector, add: bool = False) -> None:
+    """out = matrix @ x, or with `add`, out += matrix @ x."""
+    spread(_product, partition(out.size, 2 * matrix[2].size), *matrix, x, out, add)
+
+
+def column_blocks(matrix: Csr, columns: int) -> tuple[list[int], Indices]:
+    """A range of columns for each thread, and for each range the rows that touch it."""
+    edges = partition(columns, 2 * matrix[2].size)
+    blocks = np.empty((len(edges) - 1, 4), dtype=np.uint64)
+    blocks[:, 0], blocks[:, 1] = edges[:-1], edges[1:]
+    parts = list(range(len(edges)))
+    spread(_find_rows, parts, matrix[0], matrix[1], blocks)
+    return parts, blocks
+
+
+def transposed_product(
+    matrix: Csr, blocks: tuple[list[int], Indices], x: Vector, out: Vector
+) -> None:
+    """out = matrixᵀ @ x with no transposed copy: a thread writes only to its own columns."""
+    spread(_transposed_product, *blocks, *matrix, x, out)
+
+
+@reordering_kernel
+def _dot(x: Vector, y: Vector) -> float:
+    total = 0.0
+    for i in range(x.size):
+        total += x[i] * y[i]
+    return total
+
+
+@kernel
+def _dots(start: int, stop: int, rows: Vector, x: Vector, parts: Vector) -> None:
+    for k in range(start, stop):
+        low, high = k * CHUNK, (k + 1) * CHUNK
+        for j in range(len(rows)):
+            parts[j, k] = _dot(rows[j, low:high], x[low:high])
+
+
+@kernel
+def _scale(start: int, stop: int, a: float, x: Vector, out: Vector) -> None:
+    if x.ctypes.data == out.ctypes.data:  # or the vectorizer sees an overlap and gives up
+        for i in range(np.uint64(start), np.uint64(stop)):
+            out[i] *= a
+    else:
+        for i in range(np.uint64(start), np.uint64(stop)):
+            out[i] = a * x[i]
+
+
+@kernel
+def _axpy(start: int, stop: int, a: float, x: Vector, y: Vector) -> None:
+    for i in range(np.uint64(start), np.uint64(stop)):
+        y[i] += a * x[i]
+
+
+@kernel
+def _add_rows(
+    start: int, stop: int, weights: Vector, rows: Vector, x: Vector, parts: Vector
+) -> None:
+    for k in range(start, stop):
+        low, high = k * CHUNK, min((k + 1) * CHUNK, x.size)
+        for j in range(len(rows)):
+            _axpy(low, high, weights[j], rows[j], x)
+        parts[k] = _dot(x[low:high], x[low:high])
+
+
+@kernel
+def _recur(
+    start: int,
+    stop: int,
+    weights: tuple[float, float, float, float],
+    new: Vector,
+    last: Vector,
+    older: Vector,
+    x: Vector,
+) -> None:
+    a, b, c, step = weights
+    for i in range(np.uint64(start), np.uint64(stop)):
+        direction = a * new[i] + b * last[i] + c * older[i]
+        older[i] = direction
+        x[i] += step * direction
+
+
+@kernel
+def _product(
+    start: int,
+    stop: int,
+    indptr: Indices,
+    indices: Indices,
+    data: Vector,
+    x: Vector,
+    out: Vector,
+    add: bool,
+) -> None:
+    for i in range(np.uint64(start), np.uint64(stop)):
+        total = out[i] if add else 0.0
+        for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
+            total += data[k] * x[indices[k]]
+        out[i] = total
+
+
+@kernel
+def _find_rows(block: int, _: int, indptr: Indices, indices: Indices, blocks: Indices) -> None:
+    low, high = blocks[block, 0], blocks[block, 1]
+    first, last = 0, np.int64(indptr[-1])
+    while first < last and not low <= indices[first] < high:
+        first += 1
+    while last > first and not low <= indices[last - 1] < high:
+        last -= 1
+    top, bottom = 0, indptr.size - 1
+    while top < bottom and indptr[top + 1] <= first:
+        top += 1
+    while bottom > top and indptr[bottom - 1] >= last:
+        bottom -= 1
+    blocks[block, 2], blocks[block, 3] = top, bottom
+
+
+@kernel
+def _transposed_product(
+    block: int,
+    _: int,
+    blocks: Indices,
+    indptr: Indices,
+    indices: Indices,
+    data: Vector,
+    x: Vector,
+    out: Vector,
+) -> None:
+    low, high = blocks[block, 0], blocks[block, 1]
+    for j in range(low, high):
+        out[j] = 0.0
+    for i in range(blocks[block, 2], blocks[block, 3]):
+        value = x[i]
+        for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
+            if low <= indices[k] < high:
+                out[indices[k]] += data[k] * value

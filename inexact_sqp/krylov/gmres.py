@@ -1,0 +1,106 @@
+"""Restarted flexible GMRES (Saad, 1993), for any K and any, even a varying, preconditioner.
+
+Arnoldi gives K Z = V H with zⱼ = Pⱼ vⱼ, and the iterate z₀ + Z y minimizes ‖β e₁ − H y‖₂. That is
+the norm of the true residual V (β e₁ − H y), which therefore needs no product.
+Storage: two vectors an iteration, up to the restart.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from ..checks import Vector
+from ..space import VectorSpace
+from .base import NEGLIGIBLE, Ending, KrylovSolver, LinearSystem
+
+_SMALL = 10_000  # up to this size orthogonalizing twice costs next to nothing
+
+
+class Gmres(KrylovSolver):
+    name = "GMRES"
+
+    def __init__(
+        self,
+        system: LinearSystem,
+        solution: Vector,
+        residual: Vector,
+        space: VectorSpace,
+        restart: int,
+    ) -> None:
+        super().__init__(system, solution, residual, space)
+        self._restart = restart = min(restart, residual.size)
+        # Rows take up memory only once they are written.
+        self._v = np.empty((restart + 1, residual.size))
+        self._z = np.empty((restart, residual.size))
+        self._triangle = np.zeros((restart, restart))  # H after the rotations
+        self._rotations: list[tuple[float, float]] = []  # (cosine, sine) for each column
+        self._rotated: list[float] = []  # β e₁ after the rotations
+        self._applied = np.empty(0)  # the y that `solution` holds
+        self._cycle_start = self.residual_norm
+
+    def _iterate(self) -> Ending | None:
+        if not self._rotations or self._is_cycle_over():
+            self._begin_cycle()
+        j = len(self._rotations)
+        self._system.precondition(self._v[j], self._z[j])
+        self._system.multiply(self._z[j], self._v[j + 1])
+        projections = self._space.dots(self._v[: j + 1], self._v[j + 1])
+        if not np.isfinite(projections).all():
+            return Ending.NOT_FINITE
+        column, below = self._orthogonalize(j + 1, projections)
+        length = math.hypot(*column, below)
+
+        for i, (cosine, sine) in enumerate(self._rotations):
+            upper, lower = column[i], column[i + 1]
+            column[i], column[i + 1] = cosine * upper + sine * lower, cosine * lower - sine * upper
+        diagonal = math.hypot(column[j], below)
+        if not diagonal > NEGLIGIBLE * length:
+            return Ending.BREAKDOWN
+        cosine, sine = column[j] / diagonal, below / diagonal
+        column[j] = diagonal
+        self._triangle[: j + 1, j] = column
+        self._rotations.append((cosine, sine))
+        self._rotated[j:] = cosine * self._rotated[j], -sine * self._rotated[j]
+        self.residual_norm = abs(self._rotated[-1])
+
+        if j + 1 == self._restart and self.residual_norm > 0.999 * self._cycle_start:
+            return Ending.STAGNATION
+        return None
+
+    def synchronize(self) -> None:
+        j = len(self._rotations)
+        if j == self._applied.size:
+            return
+        y = solve_triangular(self._triangle[:j, :j], self._rotated[:j], check_finite=False)
+        change = y.copy()
+        change[: self._applied.size] -= self._applied
+        self._space.add_rows(change, self._z[:j], self.solution)
+        self._applied = y
+        # β e₁ − H y is the last rotated entry, rotated back.
+        weights, carry = np.empty(j + 1), self._rotated[j]
+        for i, (cosine, sine) in reversed(list(enumerate(self._rotations))):
+            weights[i + 1], carry = cosine * carry, -sine * carry
+        self._space.scale(carry, self._v[0], out=self.residual)
+        self._space.add_rows(weights[1:], self._v[1 : j + 1], self.residual)
+
+    def _is_cycle_over(self) -> bool:
+        return len(self._rotations) == self._restart
+
+    def _begin_cycle(self) -> None:
+        self.synchronize()
+        self._cycle_start = self._space.norm(self.residual)
+        self._space.scale(1 / self._cycle_start, self.residual, out=self._v[0])
+        self._rotations, self._rotated, self._applied = [], [self._cycle_start], np.empty(0)
+
+    def _orthogonalize(self, j: int, projections: Vector) -> tuple[list[float], float]:
+        """Classical Gram-Schmidt on vⱼ, repeated after cancellation; returns H's new column."""
+        space, basis, v = self._space, self._v[:j], self._v[j]
+        length = space.add_rows(-projections, basis, v)
+        if v.size <= _SMALL or length < 0.01 * math.hypot(*projections):
+            again = space.dots(basis, v)
+            length = space.add_rows(-again, basis, v)
+            projections = projections + again
+        if length:
+            space.scale(1 / length, v, out=v)
+        return projections.tolist(), length

@@ -1,0 +1,37 @@
+"""The merit function of every driver: φ(x) = f(x) + μᵀc(x) + π ‖c(x)‖."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from .checks import Vector
+from .evaluation import Values
+from .space import VectorSpace
+
+
+@dataclass(frozen=True)
+class Merit:
+    """An exact penalty function, in the ℓ2, ℓ1 or (with `weights`) weighted norm."""
+
+    space: VectorSpace
+    penalty: float
+    norm: Literal["l2", "l1"] = "l2"
+    weights: Vector | None = None
+    multipliers: Vector | None = None
+
+    def __call__(self, values: Values) -> float:
+        """φ, and inf where f or c is not finite, so that a search backs away from there."""
+        return values.f + self._constraint_terms(values.c) if values.is_finite else math.inf
+
+    def _constraint_terms(self, c: Vector) -> float:
+        weighted = c if self.weights is None else self.weights * c
+        size = self.space.norm(weighted) if self.norm == "l2" else self.space.sum_norm(weighted)
+        linear = 0.0 if self.multipliers is None else self.space.dot(self.multipliers, c)
+        return linear + self.penalty * size
+
+    def model_reduction(self, slope: float, c: Vector, linearized: Vector) -> float:
+        """The fall of φ's linear model along d, for slope = gᵀd and linearized = c + A d.
+
+        Its negative bounds the directional derivative of φ from above.
+        """
+        return self._constraint_terms(c) - self._constraint_terms(linearized) - slope

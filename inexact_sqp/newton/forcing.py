@@ -1,0 +1,38 @@
+"""Adaptive forcing terms: choice 2 of Eisenstat and Walker (1996), with a floor."""
+
+import math
+
+from ..evaluation import Point
+from ..stopping import Targets
+
+TIGHTEST = 1e-10
+_TINY_SYSTEM = 200
+
+
+class AdaptiveForcing:
+    """How far to reduce the residual: little far from the solution, quadratically near it."""
+
+    def __init__(self, largest: float) -> None:
+        self._largest = largest
+        self._last: tuple[float, float] | None = None
+
+    def __call__(self, point: Point, weight: float, targets: Targets) -> float:
+        if is_cheap_to_solve(point):
+            return TIGHTEST
+        residual = point.residual(weight)
+        forcing = self._largest
+        if self._last:
+            before = math.hypot(self._last[0], weight * self._last[1])
+            forcing = 0.9 * (residual / max(before, residual)) ** 2
+        self._last = point.optimality, point.infeasibility
+        # Accuracy beyond the stopping test is wasted, but a near miss costs a whole iteration.
+        goal = min(targets.optimality, weight * targets.infeasibility if point.m else math.inf)
+        enough = 0.5 * goal / residual
+        if forcing < 10 * enough:
+            forcing = enough
+        return min(max(forcing, TIGHTEST), self._largest)
+
+
+def is_cheap_to_solve(point: Point) -> bool:
+    """Without a preconditioner a residual says little about the error, so finish if that is quick."""
+    return not point.has_preconditioner and point.n + point.m <= _TINY_SYSTEM

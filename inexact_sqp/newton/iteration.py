@@ -1,0 +1,150 @@
+"""One iteration of Algorithm INS: the step, the penalty update and the line search."""
+
+import math
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ..checks import ROUNDING
+from ..evaluation import Evaluator, Point
+from ..krylov import Ending
+from ..line_search import Accepted, armijo_search
+from ..loop import Move
+from ..merit import Merit
+from ..monitor import Monitor
+from ..result import Status, Stop
+from ..stopping import Targets
+from . import safeguards
+from .correction import second_order_correction
+from .forcing import AdaptiveForcing
+from .scales import PublishedScales, RelativeScales, Scales
+from .smart import SmartTests
+from .solvers import Solvers
+from .step import Step, StepComputation
+
+if TYPE_CHECKING:
+    from .options import InexactNewton
+
+_MOST_IDLE_STEPS = 10
+
+
+class NewtonIteration:
+    def __init__(self, options: "InexactNewton", evaluator: Evaluator, monitor: Monitor) -> None:
+        self._options, self._evaluator, self._monitor = options, evaluator, monitor
+        self._solvers = Solvers(options, evaluator.problem, monitor)
+        self._compute_step = StepComputation(options, self._solvers, evaluator.metric)
+        self._forcing = AdaptiveForcing(options.forcing)
+        self._penalty = self._damping = 0.0
+        self._idle_steps, self._residual_to_beat = 0, math.inf
+
+    @property
+    def method(self) -> str:
+        return f"InexactNewton with {self._solvers.name}" if self._solvers.name else "InexactNewton"
+
+    def __call__(self, point: Point, targets: Targets) -> Move:
+        options = self._options
+        if options.safeguards:
+            if safeguards.multipliers_have_run_away(point):
+                point.clear_multipliers()
+                self._penalty = self._damping = 0.0
+            self._penalty = safeguards.relaxed_penalty(self._penalty, point)
+        scales = self._scales(point)
+        self._penalty = self._penalty or options.initial_penalty * scales.weight
+        forcing = math.inf  # the SMART tests alone decide
+        if options.adaptive_forcing:
+            forcing = self._forcing(point, scales.weight, targets)
+
+        step = self._compute_step(point, scales, self._tests(point, scales), forcing, self._damping)
+        if step.test != "I" and step.trial.primal_residual < point.infeasibility:
+            least = step.tests.trial_penalty(step.trial)  # (4.5)
+            if least > self._penalty:
+                self._penalty = scales.raised_penalty(least)
+        accepted = self._search(point, step, scales.shortest_step)  # (4.8)
+
+        multipliers = point.multipliers.copy()
+        point.space.axpy(accepted.length * scales.weight, step.solution[point.n :], multipliers)
+        if options.safeguards:
+            self._damping = safeguards.next_damping(step.system.shift, step.trial, accepted.length)
+        details = {
+            "test": step.test or "none",
+            "shift": step.system.shift,
+            "penalty": self._penalty,
+            "step_length": accepted.length,
+            "corrected": accepted.corrected,
+        }
+        return Move(accepted.values, multipliers, details)
+
+    def _scales(self, point: Point) -> Scales:
+        if self._options.scaling == "published":
+            return PublishedScales(self._options, point)
+        return RelativeScales(self._options, point, self._evaluator.metric_norm)
+
+    def _tests(self, point: Point, scales: Scales) -> SmartTests:
+        options = self._options
+        return SmartTests(
+            optimality=point.optimality,
+            infeasibility=point.infeasibility,
+            weight=scales.weight,
+            jacobian_bound=lambda: scales.jacobian_bound,
+            penalty=self._penalty,
+            theta=scales.theta,
+            kappa=options.forcing,
+            epsilon=options.constraint_forcing,
+            beta=options.dual_residual_ratio,
+            psi=options.tangential_ratio,
+            tau=options.penalty_margin,
+            dual_forcing=options.dual_forcing,
+        )
+
+    def _search(self, point: Point, step: Step, shortest: float) -> Accepted:
+        options, trial = self._options, step.trial
+        merit = Merit(point.space, self._penalty)
+        reduction = step.tests.model_reduction(trial, self._penalty)  # (3.13): at most −Dφ
+        # The last Newton steps change φ by less than its rounding error, which is that of f's
+        # constant, linear and quadratic terms and that of c.
+        size, curvature = point.x_norm, abs(trial.curvature) / (trial.square or 1.0)
+        terms = abs(point.f) + point.gradient_norm * size + 10 * curvature * size * size
+        noise = ROUNDING * terms + self._penalty * point.c_noise
+        if not reduction >= -noise:
+            raise _stalled("No step that lowers the merit function was found.", step)
+        correct = partial(second_order_correction, step, self._solvers)
+        admits = partial(safeguards.stays_near_constraints, point, trial)
+        accepted = armijo_search(
+            self._evaluator,
+            merit,
+            point,
+            step.solution[: point.n],
+            required_decrease=options.sufficient_decrease * reduction,
+            shortest=shortest,
+            noise=noise,
+            correct=correct if options.second_order_correction else None,
+            admits=admits if options.safeguards else None,
+            poll=self._monitor.poll,
+        )
+        if accepted is None:
+            raise _stalled("The line search found no decrease.", step)
+        is_sound = step.test is not None and merit(point) - merit(accepted.values) > noise
+        self._watch_progress(point.residual(step.system.weight), is_sound, step)
+        return accepted
+
+    def _watch_progress(self, residual: float, is_sound: bool, step: Step) -> None:
+        self._idle_steps += 1
+        if is_sound or residual < self._residual_to_beat:
+            self._idle_steps, self._residual_to_beat = 0, 0.9 * residual
+        if self._idle_steps >= _MOST_IDLE_STEPS:
+            raise _stalled(f"{_MOST_IDLE_STEPS} iterations in a row made no progress.", step)
+
+
+def _stalled(event: str, step: Step) -> Stop:
+    if step.test or step.ending is Ending.SOLVED:
+        remedy = "Check the derivatives; if they are right, tol may be below the noise in f and c."
+    elif step.ending:
+        remedy = (
+            f"The Krylov solver ended in {step.ending.value}. Check the constraints for "
+            "dependent or contradictory rows, and the preconditioner."
+        )
+    else:
+        remedy = (
+            "The Krylov solver met max_inner_iterations before any test held: the problem needs "
+            "a preconditioner, or a better one (docs/preconditioning.md)."
+        )
+    return Stop(Status.STALLED, f"{event} {remedy}")

@@ -1,0 +1,38 @@
+"""What the production setting adds to Algorithm INS for starts far from a solution."""
+
+import math
+
+from ..evaluation import Point, Values
+from .smart import Trial
+
+_RUNAWAY = 1e4
+
+
+def multipliers_have_run_away(point: Point) -> bool:
+    """Whether zero would fit far better. A bad λ inflates W, which inflates the next λ."""
+    return point.optimality > _RUNAWAY * point.gradient_norm
+
+
+def relaxed_penalty(penalty: float, point: Point) -> float:
+    """Let π fall towards ‖λ‖, above which φ is exact: one left high makes the search crawl."""
+    return min(penalty, max(penalty / 10, point.space.norm(point.multipliers)))
+
+
+def stays_near_constraints(point: Point, step: Trial, trial: Values, length: float) -> bool:
+    """Whether ‖c‖ grew by clearly less than c's slope over the step. A small π lets it explode."""
+    growth = trial.infeasibility - point.infeasibility - point.c_noise
+    return growth <= 0 or growth <= length * math.sqrt(step.square) * point.jacobian_norm / 2
+
+
+def next_damping(shift: float, step: Trial, length: float) -> float:
+    """The shift to begin the next step with, in the manner of Levenberg and Marquardt.
+
+    A step that the search had to cut was too long for its curvature; after unit steps the shift
+    fades and then goes, so that the last steps are Newton's.
+    """
+    curvature = step.curvature / step.metric_square if step.metric_square else 0.0
+    if length < 0.3:
+        return shift + max(curvature, shift) * min(1 / length - 1, 10) / 2
+    if length < 1:
+        return shift / 2
+    return shift / 5 if shift > 0.3 * curvature else 0.0

@@ -1,0 +1,94 @@
+"""The quantities of Algorithm INS that have units: absolute as published, or relative."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from ..evaluation import Point
+from ..norms import gain, one_norm
+from .smart import Trial
+
+if TYPE_CHECKING:
+    from .options import InexactNewton
+
+
+class PublishedScales:
+    """Section 6."""
+
+    shortest_step = 1e-6
+    weight = 1.0
+
+    def __init__(self, options: "InexactNewton", point: Point) -> None:
+        self._options, self._point = options, point
+        norm = one_norm(point.hessian, point.hessian, point.n, point.space)
+        self.theta = options.least_curvature * max(norm, 1.0)
+
+    @cached_property
+    def jacobian_bound(self) -> float:
+        point = self._point
+        columns = one_norm(point.jacobian, point.adjoint, point.n, point.space)
+        rows = one_norm(point.adjoint, point.jacobian, point.m, point.space)
+        return min(math.sqrt(point.n) * columns, math.sqrt(point.m) * rows)
+
+    def next_shift(self, shift: float, trial: Trial) -> float:
+        return 10 * shift + self._options.initial_shift  # the sum of μ, 10 μ, 100 μ, …
+
+    def raised_penalty(self, least: float) -> float:
+        return least + 1e-4
+
+
+class RelativeScales:
+    """The same quantities in the problem's own units."""
+
+    shortest_step = 1e-10
+
+    def __init__(self, options: "InexactNewton", point: Point, metric_norm: float) -> None:
+        self._options, self._point = options, point
+        self._length = max(point.x_norm, 1.0)
+        # Where W vanishes, the gradient alone gives the units of f.
+        self._curvature = point.hessian_norm or point.gradient_norm / self._length or 1.0
+        self._metric_norm = metric_norm
+        self.theta = options.least_curvature * self._curvature / metric_norm
+
+    @cached_property
+    def weight(self) -> float:
+        """ω = ‖W‖ / ‖A‖."""
+        point = self._point
+        if not point.m:
+            return 1.0
+        slope = self._smooth_slope() if point.has_preconditioner else 0.0
+        slope = slope or point.jacobian_norm or point.infeasibility / self._length or 1.0
+        return self._curvature / slope
+
+    def _smooth_slope(self) -> float:
+        """A's gain on the multipliers, or on the preconditioner's guess of them.
+
+        ‖A‖ of a differential operator grows with the mesh, and this does not.
+        """
+        point, dual = self._point, self._point.multipliers
+        if not point.space.norm(dual) and (preconditioner := point.preconditioner(0.0)):
+            dual = preconditioner(np.concatenate([point.gradient, dual]))[point.n :].copy()
+        slope = gain(point.adjoint, dual, point.space)
+        return slope if 0 < slope < math.inf else 0.0
+
+    @property
+    def jacobian_bound(self) -> float:
+        return 1.2 * self._point.jacobian_norm  # the estimate is from below
+
+    def next_shift(self, shift: float, trial: Trial) -> float:
+        point = self._point
+        # With no curvature at all, this shift gives a step of ‖x‖ / initial_shift.
+        least = self._options.initial_shift * point.residual(self.weight) / self._length
+        if not trial.metric_square:
+            return max(4 * shift, least / self._metric_norm)
+        mirrored = shift - 2 * trial.curvature / trial.metric_square
+        least *= trial.square / trial.metric_square
+        return max(4 * shift, mirrored, least, 4 * self.theta)
+
+    def raised_penalty(self, least: float) -> float:
+        return 1.1 * least
+
+
+Scales: TypeAlias = PublishedScales | RelativeScales

@@ -1,0 +1,79 @@
+"""The choice of the Krylov solver, and its iterations under the solve's clock."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..checks import Vector
+from ..krylov import Ending, Gmres, KrylovSolver, Minres
+from ..monitor import Monitor
+from ..problem import Problem
+from ..result import Status, Stop
+from .system import PrimalDualSystem
+
+if TYPE_CHECKING:
+    from .options import InexactNewton
+
+FULL_BASIS = 2000  # up to this n + m, GMRES never restarts
+_SHORTEST_RESTART = 40
+
+
+class Solvers:
+    def __init__(self, options: "InexactNewton", problem: Problem, monitor: Monitor) -> None:
+        self._options, self._monitor = options, monitor
+        self._is_spd = problem.preconditioner_is_spd
+        self._kind: str = options.krylov
+        if self._kind == "minres" and problem.preconditioner and self._is_spd is False:
+            raise ValueError(
+                "krylov: 'minres' needs a symmetric positive definite preconditioner, and this "
+                "problem's is not; use 'gmres' or 'auto'"
+            )
+
+    @property
+    def name(self) -> str | None:
+        return None if self._kind == "auto" else self._kind.upper()
+
+    def iterate(
+        self, system: PrimalDualSystem, solution: Vector, residual: Vector, limit: int
+    ) -> Iterator[tuple[KrylovSolver, Ending | None]]:
+        """Yield after each of at most `limit` iterations; the last may come with an `Ending`."""
+        solver = self._start(system, solution, residual)
+        initial = solver.residual_norm or 1.0
+        for count in range(1, limit + 1):
+            ending = solver.advance()
+            self._monitor.count_inner(solver.name, count, solver.residual_norm / initial)
+            if ending is Ending.INDEFINITE_PRECONDITIONER and self._options.krylov == "auto":
+                self._kind, ending = "gmres", None
+                solver = self._start(system, solution, residual)
+            if ending in (Ending.INDEFINITE_PRECONDITIONER, Ending.NOT_FINITE):
+                remedy = "Check the Jacobian, the Hessian and the preconditioner."
+                if ending is Ending.INDEFINITE_PRECONDITIONER:
+                    remedy = "Use krylov='gmres'."
+                raise Stop(Status.STALLED, f"{solver.name} stopped: {ending.value}. {remedy}")
+            yield solver, ending
+            if ending:
+                return
+
+    def _start(self, system: PrimalDualSystem, solution: Vector, residual: Vector) -> KrylovSolver:
+        if self._kind == "auto":
+            self._kind = "minres" if self._suits_minres(system) else "gmres"
+        space = system.point.space
+        if self._kind == "minres":
+            return Minres(system, solution, residual, space)
+        restart = self._options.restart or max(FULL_BASIS**2 // system.size, _SHORTEST_RESTART)
+        return Gmres(system, solution, residual, space, restart)
+
+    def _suits_minres(self, system: PrimalDualSystem) -> bool:
+        if system.preconditioner is None:
+            # Unrestarted GMRES is MINRES without its loss of orthogonality.
+            return system.size > FULL_BASIS
+        if self._is_spd is not None:
+            return self._is_spd
+        space = system.point.space
+        u, v = space.probe(2 * system.size).reshape(2, -1)
+        pu, pv = np.empty_like(u), np.empty_like(v)
+        system.precondition(u, pu)
+        system.precondition(v, pv)
+        least = min(space.dot(u, pu), space.dot(v, pv))
+        return least > 0 and abs(space.dot(u, pv) - space.dot(v, pu)) <= 1e-10 * least

@@ -1,0 +1,97 @@
+"""Algorithm INS-step: Krylov iterations until a SMART test holds, modifying W on the way."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..checks import Vector
+from ..evaluation import Point
+from ..krylov import Ending
+from ..linear import Operator
+from .scales import Scales
+from .smart import SmartTests, Trial
+from .solvers import Solvers
+from .system import PrimalDualSystem
+
+if TYPE_CHECKING:
+    from .options import InexactNewton
+
+_MOST_MODIFICATIONS = 40
+_MOST_CONFIRMATIONS = 3
+
+
+@dataclass(frozen=True)
+class Step:
+    solution: Vector  # [d; δ/ω]
+    trial: Trial
+    system: PrimalDualSystem
+    tests: SmartTests
+    test: str | None  # the test that accepted the step
+    ending: Ending | None  # or why the Krylov solver gave up; with neither, it met its limit
+
+
+@dataclass(frozen=True)
+class StepComputation:
+    options: "InexactNewton"
+    solvers: Solvers
+    metric: Operator | None
+
+    def __call__(
+        self, point: Point, scales: Scales, tests: SmartTests, forcing: float, shift: float
+    ) -> Step:
+        """A step whose residual is within `forcing`, from the first `shift` on."""
+        convex_shift = math.inf if self.options.convex_shift is None else self.options.convex_shift
+        initial = point.residual(scales.weight)
+        solution = np.zeros(point.n + point.m)
+        was_singular = False
+        for modifications in range(_MOST_MODIFICATIONS):
+            shift = min(shift, convex_shift)
+            tests = replace(tests, is_convex=shift >= convex_shift)
+            system = PrimalDualSystem(point, self.metric, scales.weight, shift)
+            residual = system.right_hand_side()
+            if modifications:  # restart from the last trial step, unless zero is closer
+                system.confirm(solution, residual)
+                if self.options.safeguards and not point.space.norm(residual) <= initial:
+                    solution, residual = np.zeros_like(solution), system.right_hand_side()
+            step = self._solve(system, tests, solution, residual, forcing * initial)
+            if step.test or tests.is_convex:
+                break
+            # Assumption 1(e). A shift mends a singular W but not a singular A, so try it once.
+            is_singular = step.ending is Ending.BREAKDOWN and not was_singular
+            if not (is_singular or tests.needs_modification(step.trial)):
+                break
+            was_singular |= is_singular
+            shift = scales.next_shift(shift, step.trial)
+        return step
+
+    def _solve(
+        self,
+        system: PrimalDualSystem,
+        tests: SmartTests,
+        solution: Vector,
+        residual: Vector,
+        accuracy: float,
+    ) -> Step:
+        """Iterate on one matrix, until a test holds, W must be modified or the solver ends."""
+        remaining = self.options.max_inner_iterations or system.size
+        # Early iterates are far from the null space of A, so their curvature misleads (section 6).
+        interval = 10 if system.preconditioner else 100
+        for _ in range(_MOST_CONFIRMATIONS):
+            for solver, ending in self.solvers.iterate(system, solution, residual, remaining):
+                remaining -= 1
+                is_accurate = solver.residual_norm <= accuracy
+                if is_accurate or solver.iterations % interval == 0:
+                    solver.synchronize()
+                    trial = system.measure(solution, residual)
+                    if is_accurate if tests.verdict(trial) else tests.needs_modification(trial):
+                        break
+            solver.synchronize()
+            del solver  # frees the basis
+            # Recurrences drift: only a real product may accept a step or modify W.
+            trial = system.confirm(solution, residual)
+            test = tests.verdict(trial)
+            if test or ending or not remaining or tests.needs_modification(trial):
+                break
+        return Step(solution, trial, system, tests, test, ending)

@@ -1,0 +1,94 @@
+"""The primal-dual system (2.2), balanced so that neither block of its residual swamps the other.
+
+With the weight ω, the shift μ and the metric M, the Krylov solvers see
+
+    [ W + μM   ωAᵀ ] [ d   ]       [ ∇L ]
+    [ ωA       0   ] [ δ/ω ]  =  − [ ωc ]        with the residual −(ρ, ωr).
+"""
+
+import numpy as np
+
+from ..checks import Vector
+from ..evaluation import Point
+from ..linear import Operator
+from .smart import Trial
+
+
+class PrimalDualSystem:
+    def __init__(self, point: Point, metric: Operator | None, weight: float, shift: float) -> None:
+        self.point, self.weight, self.shift = point, weight, shift
+        self.size = point.n + point.m
+        self._metric, self._space, self._n = metric, point.space, point.n
+        self.preconditioner = point.preconditioner(shift)
+
+    def multiply(self, v: Vector, out: Vector) -> None:
+        n, space = self._n, self._space
+        self._shifted_hessian(v[:n], out[:n])
+        if self.point.m:
+            space.axpy(self.weight, self.point.adjoint(v[n:]), out[:n])
+            space.scale(self.weight, self.point.jacobian(v[:n]), out[n:])
+
+    def precondition(self, v: Vector, out: Vector) -> None:
+        if self.preconditioner is None:
+            self._space.scale(1.0, v, out)
+            return
+        self._unweight(v, out)
+        self._unweight(self.preconditioner(out), out)
+
+    def right_hand_side(self) -> Vector:
+        b = np.empty(self.size)
+        self._space.scale(-1.0, self.point.lagrangian_gradient, b[: self._n])
+        self._space.scale(-self.weight, self.point.c, b[self._n :])
+        return b
+
+    def measure(self, solution: Vector, residual: Vector) -> Trial:
+        """The scalars of a trial step, from the solver's residual and no product with W or A."""
+        point, space, n = self.point, self._space, self._n
+        d = solution[:n]
+        image = residual[n:] / -self.weight
+        image -= point.c  # A d = r − c
+        curvature = (  # the first block of (3.11), times d
+            -space.dot(d, residual[:n])
+            - space.dot(d, point.lagrangian_gradient)
+            - self.weight * space.dot(solution[n:], image)
+        )
+        return self._trial(d, curvature, space.norm(image), residual)
+
+    def confirm(self, solution: Vector, residual: Vector) -> Trial:
+        """Like `measure`, but from one real product, which also renews `residual`."""
+        point, space, n = self.point, self._space, self._n
+        d, dual, primal = solution[:n], residual[:n], residual[n:]
+        self._shifted_hessian(d, dual)
+        curvature = space.dot(d, dual)
+        space.axpy(self.weight, point.adjoint(solution[n:]), dual)
+        space.axpy(1.0, point.lagrangian_gradient, dual)
+        space.scale(self.weight, point.jacobian(d), primal)
+        image = space.norm(primal) / self.weight
+        space.axpy(self.weight, point.c, primal)
+        space.scale(-1.0, residual, residual)
+        return self._trial(d, curvature, image, residual)
+
+    def _trial(self, d: Vector, curvature: float, image: float, residual: Vector) -> Trial:
+        space = self._space
+        square = space.dot(d, d)
+        metric_square = square if self._metric is None else space.dot(d, self._metric.matvec(d))
+        if metric_square < 0:
+            raise ValueError(f"metric: expected positive definite, got dᵀM d = {metric_square:g}")
+        return Trial(
+            slope=space.dot(self.point.gradient, d),
+            curvature=curvature,
+            square=square,
+            metric_square=metric_square,
+            image=image,
+            dual_residual=space.norm(residual[: self._n]),
+            primal_residual=space.norm(residual[self._n :]) / self.weight,
+        )
+
+    def _shifted_hessian(self, d: Vector, out: Vector) -> None:
+        self._space.scale(1.0, self.point.hessian(d), out)
+        if self.shift:
+            self._space.axpy(self.shift, d if self._metric is None else self._metric.matvec(d), out)
+
+    def _unweight(self, v: Vector, out: Vector) -> None:
+        self._space.scale(1.0, v[: self._n], out[: self._n])
+        self._space.scale(1 / self.weight, v[self._n :], out[self._n :])

@@ -1,0 +1,40 @@
+"""Operator norms, estimated from products."""
+
+from .checks import Vector
+from .linear import Product
+from .space import VectorSpace
+
+
+def gain(product: Product, v: Vector, space: VectorSpace) -> float:
+    """‖B v‖ / ‖v‖, and 0 for v = 0."""
+    length = space.norm(v)
+    return space.norm(product(v)) / length if length else 0.0
+
+
+def two_norm(products: list[Product], size: int, space: VectorSpace) -> float:
+    """A lower estimate of ‖B‖₂ by the power method, applying `products` (B, Bᵀ, B, …) in turn."""
+    v = space.probe(size)
+    v /= space.norm(v)
+    estimate = 0.0
+    for product in products:
+        image = product(v)
+        estimate = space.norm(image)
+        if not 0 < estimate < float("inf"):
+            break
+        v = image / estimate
+    return estimate
+
+
+def one_norm(product: Product, transposed: Product, size: int, space: VectorSpace) -> float:
+    """A lower estimate of ‖B‖₁, as a rule exact, by Hager's (1984) method."""
+    v = space.probe(size)
+    v /= space.sum_norm(v)
+    estimate = 0.0
+    for attempt in range(5):
+        image = product(v)
+        length = space.sum_norm(image)
+        if attempt > 1 and length <= estimate:
+            break
+        estimate = max(estimate, length)
+        v = space.peak(transposed(2.0 * (image >= 0) - 1.0))
+    return estimate

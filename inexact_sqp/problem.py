@@ -1,0 +1,88 @@
+"""The description of an optimization problem."""
+
+from collections.abc import Callable
+
+from numpy.typing import ArrayLike
+
+from .checks import Vector, check_choice, check_functions
+from .linear import OperatorLike
+
+
+class Problem:
+    """Minimize f(x) subject to c(x) = 0, with the Lagrangian L(x, λ) = f(x) + λᵀc(x).
+
+    Wherever an operator is asked for, a SciPy `LinearOperator`, a sparse matrix or an array
+    will do. Only `matvec` is used, and `rmatvec` of the Jacobian.
+
+    Args:
+        objective: x -> f(x). NaN or inf, here or in c, shortens the step.
+        gradient: x -> ∇f(x), shape (n,).
+        constraints: x -> c(x), shape (m,). Leave it out for an unconstrained problem.
+        jacobian: x -> the (m, n) operator A = c'(x).
+        hessian: (x, multipliers) -> the symmetric (n, n) operator W = ∇²L, or an approximation.
+        preconditioner: (x, multipliers, shift) -> an (n + m, n + m) operator that approximates
+            the inverse of [[W + shift·metric, Aᵀ], [A, 0]].
+        preconditioner_is_spd: Whether that operator is symmetric positive definite, which
+            selects MINRES over GMRES. By default it is probed.
+        metric: A symmetric positive definite (n, n) operator, such as a mass matrix, that
+            measures steps and is added to W where curvature is lacking. Default: the identity.
+
+    Example:
+        >>> import numpy as np
+        >>> from inexact_sqp import InexactNewton, Problem
+        >>> circle = Problem(
+        ...     objective=lambda x: x[0] + x[1],
+        ...     gradient=lambda x: np.ones(2),
+        ...     constraints=lambda x: [x @ x - 2],
+        ...     jacobian=lambda x: [2 * x],
+        ...     hessian=lambda x, multipliers: 2 * multipliers[0] * np.eye(2),
+        ... )
+        >>> InexactNewton().solve(circle, [0.5, -2.0]).x.round(6)
+        array([-1., -1.])
+    """
+
+    def __init__(
+        self,
+        *,
+        objective: Callable[[Vector], float],
+        gradient: Callable[[Vector], ArrayLike],
+        constraints: Callable[[Vector], ArrayLike] | None = None,
+        jacobian: Callable[[Vector], OperatorLike] | None = None,
+        hessian: Callable[[Vector, Vector], OperatorLike] | None = None,
+        preconditioner: Callable[[Vector, Vector, float], OperatorLike] | None = None,
+        preconditioner_is_spd: bool | None = None,
+        metric: OperatorLike | None = None,
+    ) -> None:
+        check_functions(
+            {"objective": objective, "gradient": gradient},
+            {
+                "constraints": constraints,
+                "jacobian": jacobian,
+                "hessian": hessian,
+                "preconditioner": preconditioner,
+            },
+        )
+        if (constraints is None) != (jacobian is None):
+            absent = "jacobian" if jacobian is None else "constraints"
+            raise TypeError(f"{absent}: missing; constraints and jacobian go together")
+        check_choice(preconditioner_is_spd, "preconditioner_is_spd", (True, False, None))
+        self.objective = objective
+        self.gradient = gradient
+        self.constraints = constraints
+        self.jacobian = jacobian
+        self.hessian = hessian
+        self.preconditioner = preconditioner
+        self.preconditioner_is_spd = preconditioner_is_spd
+        self.metric = metric
+
+    def __repr__(self) -> str:
+        parts = ("constraints", "hessian", "preconditioner", "metric")
+        given = [name for name in parts if getattr(self, name) is not None]
+        return f"<Problem with {', '.join(['objective', *given])}>"
+
+    def _variable_count(self) -> int | None:
+        """The length of x, for subclasses that know it."""
+        return None
+
+    def _forget(self) -> None:
+        """Drop what subclasses cache. Called around a solve, so that solves are independent."""

@@ -1,0 +1,111 @@
+"""What a solve reports."""
+
+import enum
+from dataclasses import dataclass, field
+
+from .checks import Vector
+
+
+class Status(enum.Enum):
+    """Why a solve ended. `Result.message` gives the details and a remedy."""
+
+    CONVERGED = enum.auto()
+    INFEASIBLE = enum.auto()
+    UNBOUNDED = enum.auto()
+    STALLED = enum.auto()
+    ITERATION_LIMIT = enum.auto()
+    TIME_LIMIT = enum.auto()
+    INTERRUPTED = enum.auto()
+
+
+class Stop(Exception):
+    """Ends a solve from any depth; the loop around the drivers turns it into a `Result`."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(message)
+        self.status, self.message = status, message
+
+
+@dataclass(slots=True)
+class Counts:
+    """Calls of the user's functions, and products with their operators."""
+
+    objective: int = 0
+    gradient: int = 0
+    constraints: int = 0
+    jacobian: int = 0
+    hessian: int = 0
+    preconditioner: int = 0
+    jacobian_products: int = 0
+    adjoint_products: int = 0
+    hessian_products: int = 0
+    preconditioner_products: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """The scalars of an iterate, and of the step that led to it."""
+
+    nit: int
+    fun: float
+    infeasibility: float  # ‖c‖₂
+    optimality: float  # ‖∇f + Aᵀλ‖₂
+    time: float  # seconds since the solve began
+    inner_iterations: int = 0
+    test: str = ""  # the termination test that accepted the step
+    shift: float = 0.0
+    penalty: float = 0.0
+    step_length: float = 0.0
+    corrected: bool = False  # whether the step had a second-order correction
+
+
+@dataclass(frozen=True, kw_only=True)
+class Iterate(Record):
+    """What a callback receives: a row of the history, and arrays that are its own to keep."""
+
+    x: Vector = field(repr=False)
+    multipliers: Vector = field(repr=False)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """The outcome of a solve. `fun` and the residuals were evaluated at `x` and `multipliers`."""
+
+    x: Vector
+    fun: float
+    multipliers: Vector
+    status: Status
+    message: str
+    infeasibility: float  # ‖c‖₂
+    optimality: float  # ‖∇f + Aᵀλ‖₂
+    nit: int
+    inner_iterations: int
+    method: str
+    time: float
+    counts: Counts
+    history: tuple[Record, ...]  # the start, then one record an iteration
+
+    @property
+    def success(self) -> bool:
+        return self.status is Status.CONVERGED
+
+    def __repr__(self) -> str:
+        return f"<Result {self.status.name}: fun={self.fun:.9g} after {self.nit} iterations>"
+
+    def __str__(self) -> str:
+        counts = self.counts
+        rows = {
+            "method": self.method,
+            "size": f"{self.x.size:,} variables, {self.multipliers.size:,} constraints",
+            "objective": f"{self.fun:.9g}",
+            "infeasibility": f"{self.infeasibility:.2e}",
+            "optimality": f"{self.optimality:.2e}",
+            "iterations": f"{self.nit} outer, {self.inner_iterations} inner",
+            "evaluations": f"{counts.objective} objective, {counts.gradient} gradient, "
+            f"{counts.hessian} Hessian",
+            "products": f"{counts.jacobian_products} Jacobian, {counts.adjoint_products} adjoint, "
+            f"{counts.hessian_products} Hessian, {counts.preconditioner_products} preconditioner",
+            "time": f"{self.time:.3g} s",
+        }
+        lines = [f"  {name:<14}{value}" for name, value in rows.items()]
+        return "\n".join([f"{self.status.name}: {self.message}", *lines])

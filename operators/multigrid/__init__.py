@@ -1,0 +1,7 @@
+"""V-cycles on pyamg's hierarchies, as approximate state and adjoint solves."""
+
+from .cycle import Multigrid
+from .hierarchy import Coarsening, is_symmetric
+from .reuse import ReusedMultigrid
+
+__all__ = ["Coarsening", "Multigrid", "ReusedMultigrid", "is_symmetric"]

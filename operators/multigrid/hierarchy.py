@@ -1,0 +1,74 @@
+"""From a user's matrix to pyamg's coarse levels."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from inexact_sqp.checks import Vector
+
+Csr: TypeAlias = Any
+Coarsening: TypeAlias = Callable[[Csr], Any]  # returns a pyamg MultilevelSolver
+
+COARSEST = 100  # a level of up to this size is inverted densely
+
+
+def ruge_stuben(matrix: Csr) -> Any:
+    import pyamg
+
+    # Only negative couplings count as strong, so a mass matrix is smoothed and not coarsened.
+    strength = ("classical", {"theta": 0.25, "norm": "min"})
+    return pyamg.ruge_stuben_solver(matrix, strength=strength, max_coarse=COARSEST)
+
+
+def normalized(source: Any, name: str, diagonal: Vector | None) -> tuple[Csr, Vector | float]:
+    """A private copy of source + diag(diagonal), and the factors that its rows were scaled by.
+
+    They give it a positive diagonal of size one, whatever the model's signs and units.
+    """
+    matrix = sparse.csr_array(source, dtype=np.float64, copy=diagonal is None)
+    if diagonal is not None:
+        matrix = matrix + sparse.diags_array(diagonal, format="csr")
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if matrix.nnz > np.iinfo(np.int32).max:
+        raise ValueError(f"{name}: pyamg takes fewer than 2³¹ entries, got {matrix.nnz}")
+    matrix.indices = matrix.indices.astype(np.int32, copy=False)
+    matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
+    entries = matrix.diagonal()
+    if matrix.shape[0] > COARSEST and not entries.all():
+        raise ValueError(
+            f"{name}: multigrid needs a nonzero diagonal, got 0 in row "
+            f"{np.flatnonzero(entries == 0)[0]}. Give state_solver (your own solves) instead"
+        )
+    size = float(np.abs(entries).max()) or 1.0
+    if (entries >= 0).all():
+        matrix.data /= size
+        return matrix, 1 / size
+    factors = np.where(entries < 0, -1 / size, 1 / size)
+    matrix.data *= np.repeat(factors, np.diff(matrix.indptr))
+    return matrix, factors
+
+
+def coarsen(matrix: Csr, coarsening: Coarsening | None) -> list[tuple[Csr, Csr, Csr]]:
+    """(matrix, prolongation, restriction) of each level; the last has no transfers."""
+    levels = []
+    if matrix.shape[0] > COARSEST:
+        hierarchy = (coarsening or ruge_stuben)(matrix)
+        if not hasattr(hierarchy, "levels"):
+            found = type(hierarchy).__name__
+            raise TypeError(f"multigrid(matrix): expected a pyamg MultilevelSolver, got {found}")
+        for fine, coarse in zip(hierarchy.levels, hierarchy.levels[1:], strict=False):
+            if not np.isfinite(coarse.A.data).all():
+                break  # interpolation fails on matrices far from elliptic
+            levels.append((matrix, fine.P.tocsr(), fine.R.tocsr()))
+            matrix = coarse.A.tocsr()
+    return [*levels, (matrix, None, None)]
+
+
+def is_symmetric(matrix: Csr) -> bool:
+    """Whether the matrix equals its transpose up to the rounding of an assembly."""
+    probe = np.random.default_rng(0).random(matrix.shape[0])
+    defect = np.abs(matrix @ probe - matrix.T @ probe)
+    return bool((defect <= 1e-10 * np.abs(matrix.diagonal())).all())
