@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from .checks import ROUNDING, Vector, as_scalar, as_vector
-from .linear import Operator, Product
+from .linear import Operator, OperatorLike, Product
 from .norms import two_norm
 from .problem import Problem
 from .result import Counts
@@ -84,7 +84,9 @@ class Point(Values):
 
     @cached_property
     def lagrangian_gradient(self) -> Vector:
-        return self.gradient + self.adjoint(self.multipliers)
+        total = self.gradient.copy()
+        self.jacobian.apply_transposed(self.multipliers, total, add=True)
+        return total
 
     @cached_property
     def optimality(self) -> float:
@@ -94,67 +96,62 @@ class Point(Values):
         """‖(∇L, weight·c)‖."""
         return math.hypot(self.optimality, weight * self.infeasibility)
 
-    def jacobian(self, v: Vector) -> Vector:
-        """A v."""
-        if not self.m:
-            return np.empty(0)
-        self._counts.jacobian_products += 1
-        return self._jacobian.matvec(v)
+    @cached_property
+    def jacobian(self) -> Operator:
+        """A."""
+        source = np.empty((0, self.n))
+        if self._problem.jacobian is not None:
+            self._counts.jacobian += 1
+            source = self._problem.jacobian(self.x.copy())
+        return _Counted(source, (self.m, self.n), "jacobian(x)", self._counts, "jacobian")
 
-    def adjoint(self, v: Vector) -> Vector:
-        """Aᵀ v."""
-        if not self.m:
-            return np.zeros(self.n)
-        self._counts.adjoint_products += 1
-        return self._jacobian.rmatvec(v)
-
-    def hessian(self, v: Vector) -> Vector:
-        """W v."""
-        self._counts.hessian_products += 1
-        return self._hessian.matvec(v)
+    @cached_property
+    def hessian(self) -> Operator:
+        """W."""
+        assert self._problem.hessian is not None
+        self._counts.hessian += 1
+        source = self._problem.hessian(self.x.copy(), self.multipliers.copy())
+        shape = self.n, self.n
+        return _Counted(source, shape, "hessian(x, multipliers)", self._counts, "hessian")
 
     @cached_property
     def jacobian_norm(self) -> float:
         if not self.m:
             return 0.0
-        return two_norm([self.adjoint, self.jacobian] * 3, self.m, self.space)
+        return two_norm([self.jacobian.rmatvec, self.jacobian.matvec] * 3, self.m, self.space)
 
     @cached_property
     def hessian_norm(self) -> float:
-        return two_norm([self.hessian] * 2, self.n, self.space)
+        return two_norm([self.hessian.matvec] * 2, self.n, self.space)
 
     @cached_property
     def c_noise(self) -> float:
         """The rounding error to expect in ‖c‖."""
-        return self._rounding_error(self.jacobian, self.x)
+        return self._rounding_error(self.jacobian.matvec, self.x)
 
     @cached_property
     def optimality_noise(self) -> float:
         """The rounding error to expect in the sum ∇f + Aᵀλ."""
-        return ROUNDING * self.gradient_norm + self._rounding_error(self.adjoint, self.multipliers)
+        return ROUNDING * self.gradient_norm + self._rounding_error(
+            self.jacobian.rmatvec, self.multipliers
+        )
 
-    def preconditioner(self, shift: float) -> Product | None:
+    def preconditioner(self, shift: float) -> Operator | None:
         if self._problem.preconditioner is None:
             return None
-        counts, size = self._counts, self.n + self.m
-        counts.preconditioner += 1
+        self._counts.preconditioner += 1
         source = self._problem.preconditioner(self.x.copy(), self.multipliers.copy(), shift)
-        operator = Operator(source, (size, size), "preconditioner(x, multipliers, shift)")
-
-        def product(v: Vector) -> Vector:
-            counts.preconditioner_products += 1
-            return operator.matvec(v)
-
-        return product
+        shape, name = (self.n + self.m,) * 2, "preconditioner(x, multipliers, shift)"
+        return _Counted(source, shape, name, self._counts, "preconditioner")
 
     def clear_multipliers(self) -> None:
         self.multipliers = np.zeros(self.m)
         self._drop("lagrangian_gradient", "optimality", "optimality_noise")
-        self._drop("_hessian", "hessian_norm")
+        self._drop("hessian", "hessian_norm")
 
     def release(self) -> None:
         """Free the derivatives before those of the next point are evaluated."""
-        self._drop("gradient", "lagrangian_gradient", "_jacobian", "_hessian")
+        self._drop("gradient", "lagrangian_gradient", "jacobian", "hessian")
 
     def _drop(self, *cached: str) -> None:
         for name in cached:
@@ -168,15 +165,20 @@ class Point(Values):
         perturbation *= v
         return ROUNDING * self.space.norm(product(perturbation))
 
-    @cached_property
-    def _jacobian(self) -> Operator:
-        assert self._problem.jacobian is not None
-        self._counts.jacobian += 1
-        return Operator(self._problem.jacobian(self.x.copy()), (self.m, self.n), "jacobian(x)")
 
-    @cached_property
-    def _hessian(self) -> Operator:
-        assert self._problem.hessian is not None
-        self._counts.hessian += 1
-        source = self._problem.hessian(self.x.copy(), self.multipliers.copy())
-        return Operator(source, (self.n, self.n), "hessian(x, multipliers)")
+class _Counted(Operator):
+    def __init__(
+        self, source: OperatorLike, shape: tuple[int, int], name: str, counts: Counts, kind: str
+    ) -> None:
+        super().__init__(source, shape, name)
+        self._counts, self._counter = counts, f"{kind}_products"
+
+    def apply(self, v: Vector, out: Vector, factor: float = 1.0, add: bool = False) -> None:
+        setattr(self._counts, self._counter, getattr(self._counts, self._counter) + bool(out.size))
+        super().apply(v, out, factor, add)
+
+    def apply_transposed(
+        self, v: Vector, out: Vector, factor: float = 1.0, add: bool = False
+    ) -> None:
+        self._counts.adjoint_products += bool(v.size)
+        super().apply_transposed(v, out, factor, add)

@@ -12,12 +12,15 @@ from itertools import pairwise
 from typing import Any, ParamSpec, TypeVar
 
 import numba
+from llvmlite import ir
+from numba.core.cgutils import get_or_insert_function, int32_t, voidptr_t
+from numba.extending import intrinsic
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 THREADS = int(numba.config.NUMBA_NUM_THREADS)
-GRAIN = 200_000  # array entries that a thread must get through to repay waking it
+GRAIN = 500_000  # array entries that a thread must get through to repay waking it
 
 
 def kernel(function: Callable[P, T], *liberties: str) -> Callable[P, T]:
@@ -34,6 +37,23 @@ def kernel(function: Callable[P, T], *liberties: str) -> Callable[P, T]:
 def reordering_kernel(function: Callable[P, T]) -> Callable[P, T]:
     """A kernel whose sums may be reordered for SIMD. Short sparse rows are faster without."""
     return kernel(function, "reassoc")
+
+
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Start loading array[index] into the cache. Only a hint: the index may be out of range."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        offset = context.cast(builder, arguments[1], index, numba.int64)
+        address = builder.bitcast(builder.gep(data, [offset]), voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [voidptr_t, int32_t, int32_t, int32_t])
+        function = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, int32_t(0), int32_t(3), int32_t(1)])  # read, keep, data
+
+    return numba.void(array, index), generate
+
+
+prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)
 
 
 def partition(size: int, work: int) -> list[int]:

@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .checks import Vector
-from .jit import kernel, partition, reordering_kernel, spread
+from .jit import kernel, partition, prefetch, reordering_kernel, spread
 
 Indices: TypeAlias = NDArray[np.unsignedinteger]
 Csr: TypeAlias = tuple[Indices, Indices, Vector]  # row pointers, columns, values
 
 CHUNK = 2048  # a few chunks fit the first-level cache
 ONE = np.uint64(1)
+_AHEAD = 256  # matrix entries
 
 
 def dot(x: Vector, y: Vector) -> float:
@@ -36,6 +37,10 @@ def scale(a: float, x: Vector, out: Vector) -> None:
 
 def axpy(a: float, x: Vector, y: Vector) -> None:
     spread(_axpy, partition(x.size, 2 * x.size), a, x, y)
+
+
+def multiply(a: float, diagonal: Vector, x: Vector, out: Vector, add: bool) -> None:
+    spread(_multiply, partition(x.size, 3 * x.size), a, diagonal, x, out, add)
 
 
 def add_rows(weights: Vector, rows: Vector, x: Vector) -> float:
@@ -58,9 +63,9 @@ def csr_arrays(matrix: Any) -> Csr:
     return pointers, indices.view(unsigned), np.ascontiguousarray(matrix.data)
 
 
-def product(matrix: Csr, x: Vector, out: Vector, add: bool = False) -> None:
-    """out = matrix @ x, or with `add`, out += matrix @ x."""
-    spread(_product, partition(out.size, 2 * matrix[2].size), *matrix, x, out, add)
+def product(a: float, matrix: Csr, x: Vector, out: Vector, add: bool) -> None:
+    """out = a · matrix @ x, or with `add`, out += that."""
+    spread(_product, partition(out.size, 2 * matrix[2].size), a, matrix, x, out, add)
 
 
 def column_blocks(matrix: Csr, columns: int) -> tuple[list[int], Indices]:
@@ -74,10 +79,10 @@ def column_blocks(matrix: Csr, columns: int) -> tuple[list[int], Indices]:
 
 
 def transposed_product(
-    matrix: Csr, blocks: tuple[list[int], Indices], x: Vector, out: Vector
+    a: float, matrix: Csr, blocks: tuple[list[int], Indices], x: Vector, out: Vector, add: bool
 ) -> None:
-    """out = matrixᵀ @ x with no transposed copy: a thread writes only to its own columns."""
-    spread(_transposed_product, *blocks, *matrix, x, out)
+    """The same for the transpose, with no copy of it: a thread writes only to its own columns."""
+    spread(_transposed_product, *blocks, a, matrix, x, out, add)
 
 
 @reordering_kernel
@@ -113,6 +118,14 @@ def _axpy(start: int, stop: int, a: float, x: Vector, y: Vector) -> None:
 
 
 @kernel
+def _multiply(
+    start: int, stop: int, a: float, diagonal: Vector, x: Vector, out: Vector, add: bool
+) -> None:
+    for i in range(np.uint64(start), np.uint64(stop)):
+        out[i] = a * diagonal[i] * x[i] + (out[i] if add else 0.0)
+
+
+@kernel
 def _add_rows(
     start: int, stop: int, weights: Vector, rows: Vector, x: Vector, parts: Vector
 ) -> None:
@@ -142,20 +155,16 @@ def _recur(
 
 @kernel
 def _product(
-    start: int,
-    stop: int,
-    indptr: Indices,
-    indices: Indices,
-    data: Vector,
-    x: Vector,
-    out: Vector,
-    add: bool,
+    start: int, stop: int, a: float, matrix: Csr, x: Vector, out: Vector, add: bool
 ) -> None:
+    indptr, indices, data = matrix
     for i in range(np.uint64(start), np.uint64(stop)):
-        total = out[i] if add else 0.0
+        prefetch(data, indptr[i] + _AHEAD)
+        prefetch(indices, indptr[i] + _AHEAD)
+        total = 0.0
         for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
             total += data[k] * x[indices[k]]
-        out[i] = total
+        out[i] = a * total + (out[i] if add else 0.0)
 
 
 @kernel
@@ -176,20 +185,17 @@ def _find_rows(block: int, _: int, indptr: Indices, indices: Indices, blocks: In
 
 @kernel
 def _transposed_product(
-    block: int,
-    _: int,
-    blocks: Indices,
-    indptr: Indices,
-    indices: Indices,
-    data: Vector,
-    x: Vector,
-    out: Vector,
+    block: int, _: int, blocks: Indices, a: float, matrix: Csr, x: Vector, out: Vector, add: bool
 ) -> None:
+    indptr, indices, data = matrix
     low, high = blocks[block, 0], blocks[block, 1]
-    for j in range(low, high):
-        out[j] = 0.0
+    if not add:
+        for j in range(low, high):
+            out[j] = 0.0
     for i in range(blocks[block, 2], blocks[block, 3]):
-        value = x[i]
+        prefetch(data, indptr[i] + _AHEAD)
+        prefetch(indices, indptr[i] + _AHEAD)
+        value = a * x[i]
         for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
             if low <= indices[k] < high:
                 out[indices[k]] += data[k] * value

@@ -7,6 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from scipy.sparse.linalg import LinearOperator
+
+from . import numpy_kernels
 from .checks import Vector, as_real_array, as_vector
 from .fast import load_kernels
 
@@ -14,12 +17,39 @@ OperatorLike: TypeAlias = Any  # a LinearOperator, a sparse matrix or an array
 Product: TypeAlias = Callable[[Vector], Vector]
 
 
-class Operator:
-    """A linear map from the user, of which only `matvec` and `rmatvec` are ever used.
+InPlaceProduct: TypeAlias = Callable[[Vector, Vector, float, bool], None]
 
-    Neither changes its argument. A result may be the user's buffer: it must not be written to,
-    and it is valid only until the next product.
+
+class InPlaceOperator(LinearOperator):  # type: ignore[misc]
+    """A LinearOperator of our own, whose products the solvers take without copies.
+
+    `apply` and `apply_transposed` are as in `Operator`.
     """
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        apply: InPlaceProduct,
+        apply_transposed: InPlaceProduct | None = None,
+    ) -> None:
+        super().__init__(np.float64, shape)
+        self.apply, self.apply_transposed = apply, apply_transposed
+
+    def _matvec(self, v: Any) -> Vector:
+        out = np.empty(self.shape[0])
+        self.apply(as_vector(v, None, "vector"), out, 1.0, False)
+        return out
+
+    def _rmatvec(self, v: Any) -> Vector:
+        if self.apply_transposed is None:
+            raise NotImplementedError("rmatvec is not defined")
+        out = np.empty(self.shape[1])
+        self.apply_transposed(as_vector(v, None, "vector"), out, 1.0, False)
+        return out
+
+
+class Operator:
+    """A linear map B from the user, of which only `matvec` and `rmatvec` are ever used."""
 
     def __init__(self, source: OperatorLike, shape: tuple[int, int], name: str) -> None:
         self.shape, self.name = shape, name
@@ -28,37 +58,60 @@ class Operator:
         found = getattr(source, "shape", shape) if self.matrix is None else self.matrix.shape
         if tuple(found) != shape:
             raise ValueError(f"{name}: expected shape {shape}, got {tuple(found)}")
-        self._diagonal: Vector | None = None
-        self._kernels = None
-        if self.matrix is None or not sparse.issparse(self.matrix):
-            return
-        if self.matrix.format == "dia":
-            self._diagonal = self.matrix.diagonal()
-        elif kernels := load_kernels("inexact_sqp.kernels", max(shape)):
-            self._kernels = kernels
-            self._csr = kernels.csr_arrays(self.matrix)
+        compiled = load_kernels("inexact_sqp.kernels", max(shape))
+        self._kernels = compiled or numpy_kernels
+        self._diagonal = self._csr = None
+        if self.matrix is not None and sparse.issparse(self.matrix):
+            if self.matrix.format == "dia":
+                self._diagonal = np.ascontiguousarray(self.matrix.data[0, : shape[0]])
+            elif compiled:
+                self._csr = compiled.csr_arrays(self.matrix)
+
+    def apply(self, v: Vector, out: Vector, factor: float = 1.0, add: bool = False) -> None:
+        """out = factor·B v, or with `add`, out += factor·B v.
+
+        `out` may be v itself for a preconditioner.
+        """
+        if isinstance(self._source, InPlaceOperator):
+            self._source.apply(v, out, factor, add)
+        elif self._diagonal is not None:
+            self._kernels.multiply(factor, self._diagonal, v, out, add)
+        elif self._csr:
+            self._kernels.product(factor, self._csr, v.copy() if v is out else v, out, add)
+        else:
+            result = self._call("matvec", v, out.size) if self.matrix is None else self.matrix @ v
+            (self._kernels.axpy if add else self._kernels.scale)(factor, result, out)
+
+    def apply_transposed(
+        self, v: Vector, out: Vector, factor: float = 1.0, add: bool = False
+    ) -> None:
+        """The same for Bᵀ."""
+        if isinstance(self._source, InPlaceOperator) and self._source.apply_transposed:
+            self._source.apply_transposed(v, out, factor, add)
+        elif self._diagonal is not None:
+            self._kernels.multiply(factor, self._diagonal, v, out, add)
+        elif self._csr:
+            self._kernels.transposed_product(factor, self._csr, self._column_blocks, v, out, add)
+        else:
+            is_opaque = self.matrix is None
+            result = self._call("rmatvec", v, out.size) if is_opaque else self._transposed @ v
+            (self._kernels.axpy if add else self._kernels.scale)(factor, result, out)
 
     def matvec(self, v: Vector) -> Vector:
-        if self.matrix is None:
-            return self._call("matvec", v, self.shape[0])
-        if self._diagonal is not None:
-            return self._diagonal * v
-        if not self._kernels:
-            return np.asarray(self.matrix @ v)
+        """B v, in a new array."""
         out = np.empty(self.shape[0])
-        self._kernels.product(self._csr, v, out)
+        self.apply(v, out)
         return out
 
     def rmatvec(self, v: Vector) -> Vector:
-        if self.matrix is None:
-            return self._call("rmatvec", v, self.shape[1])
-        if self._diagonal is not None:
-            return self._diagonal * v
-        if not self._kernels:
-            return np.asarray(self._transposed @ v)
+        """Bᵀ v, in a new array."""
         out = np.empty(self.shape[1])
-        self._kernels.transposed_product(self._csr, self._column_blocks, v, out)
+        self.apply_transposed(v, out)
         return out
+
+    def diagonal(self) -> Vector:
+        assert self.matrix is not None
+        return np.asarray(self.matrix.diagonal())
 
     @cached_property
     def _transposed(self) -> Any:
@@ -67,17 +120,14 @@ class Operator:
 
     @cached_property
     def _column_blocks(self) -> Any:
-        assert self._kernels
         return self._kernels.column_blocks(self._csr, self.shape[1])
 
     def _call(self, method: str, v: Vector, size: int) -> Vector:
         missing = TypeError(f"{self.name}: expected an operator with {method}, got one without")
         if not hasattr(self._source, method):
             raise missing
-        # Foreign code may overwrite its argument.
-        argument = v if getattr(self._source, "keeps_argument", False) else v.copy()
         try:
-            result = getattr(self._source, method)(argument)
+            result = getattr(self._source, method)(v.copy())  # it may overwrite its argument
         except (NotImplementedError, ValueError) as error:
             if not _raised_by_linear_operator(error):
                 raise
@@ -92,7 +142,8 @@ def _as_matrix(source: OperatorLike, shape: tuple[int, int], name: str) -> Any:
     if sparse.issparse(source):
         if source.dtype.kind not in "biuf":
             raise TypeError(f"{name}: expected real numbers, got {source.dtype}")
-        if source.format == "dia" and list(source.offsets) == [0] and shape[0] == shape[1]:
+        is_diagonal = source.format == "dia" and list(source.offsets) == [0]
+        if is_diagonal and shape[0] == shape[1] <= source.data.shape[1]:
             return source.astype(np.float64, copy=False)
         rows = source.reshape(1, -1) if source.ndim == 1 else source
         return sparse.csr_array(rows, dtype=np.float64)

@@ -150,7 +150,7 @@ class Loop:
 
     def _is_c_flat(self) -> bool:
         point = self.point
-        slope = gain(point.adjoint, point.c, point.space)
+        slope = gain(point.jacobian.rmatvec, point.c, point.space)
         return slope * max(point.x_norm, 1.0) <= _FLAT * point.infeasibility
 
     def _record(self, details: dict[str, Any]) -> None:

@@ -29,6 +29,12 @@ def axpy(a: float, x: Vector, y: Vector) -> None:
         y[start : start + _CHUNK] += a * x[start : start + _CHUNK]
 
 
+def multiply(a: float, diagonal: Vector, x: Vector, out: Vector, add: bool) -> None:
+    for start in range(0, x.size, _CHUNK):
+        chunk = slice(start, start + _CHUNK)
+        (axpy if add else scale)(a, diagonal[chunk] * x[chunk], out[chunk])
+
+
 def add_rows(weights: Vector, rows: Vector, x: Vector) -> float:
     for start in range(0, x.size, _CHUNK):
         x[start : start + _CHUNK] += weights @ rows[:, start : start + _CHUNK]

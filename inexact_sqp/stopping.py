@@ -67,14 +67,14 @@ class RelativeTest:
             self._first_gradient = max(point.gradient_norm, 1e-3 * unit * point.hessian_norm)
         scale = max(point.gradient_norm, min(self._first_gradient, size * point.hessian_norm))
         # A steep direction must not hide a residual that lies in a flat one.
-        reach = size * gain(point.hessian, point.lagrangian_gradient, point.space)
+        reach = size * gain(point.hessian.matvec, point.lagrangian_gradient, point.space)
         target = min(self._tol * scale, math.sqrt(self._tol) * reach)
         # Rounding excuses a residual, but not the rounding that diverging multipliers cause.
         noise = min(point.optimality_noise + ROUNDING * reach, _MOST_NOISE * scale)
         return max(target, noise, ROUNDING**1.5 * scale)
 
     def _infeasibility_target(self, point: Point, size: float, unit: float) -> float:
-        gains = [gain(point.adjoint, v, point.space) for v in (point.c, point.multipliers)]
+        gains = [gain(point.jacobian.rmatvec, v, point.space) for v in (point.c, point.multipliers)]
         slope = min((value for value in gains if value > 0), default=0.0)
         slope = max(slope, 1e-6 * gains[0])  # Aᵀλ can vanish where A lacks rank
         scale = min(max(self._first_infeasibility, 0.1 * slope * unit), slope * size)

@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 
 from inexact_sqp import Problem
 from inexact_sqp.checks import Vector, as_vector, check_choice, check_functions, check_integer
-from inexact_sqp.linear import Operator, OperatorLike
+from inexact_sqp.linear import InPlaceOperator, Operator, OperatorLike
 
 from .multigrid import Coarsening, ReusedMultigrid
-from .preconditioners import Jacobian, distributed_control, general, own_solves
+from .preconditioners import Jacobian, OwnSolves, distributed_control, general
 from .regularization import Regularization, estimated_inverse
-from .wrapping import linear_operator
 
 
 class PDEProblem(Problem):
@@ -133,7 +132,7 @@ class PDEProblem(Problem):
         self._cache.move_to(x)
         blocks = self._jacobian_blocks(x)
         shape = (self.states, self._variable_count())
-        return linear_operator(shape, blocks.matvec, blocks.rmatvec)
+        return InPlaceOperator(shape, blocks.apply, blocks.apply_transposed)
 
     def _jacobian_blocks(self, x: Vector) -> Jacobian:
         cache, m = self._cache, self.states
@@ -149,7 +148,7 @@ class PDEProblem(Problem):
     def _hessian(self, x: Vector, multipliers: Vector) -> OperatorLike:
         self._cache.move_to(x)
         operator = self._hessian_operator(x, multipliers)
-        return linear_operator(operator.shape, operator.matvec, operator.matvec)
+        return InPlaceOperator(operator.shape, operator.apply, operator.apply)
 
     def _hessian_operator(self, x: Vector, multipliers: Vector) -> Operator:
         cache, n = self._cache, self._variable_count()
@@ -164,32 +163,30 @@ class PDEProblem(Problem):
     def _preconditioner(self, x: Vector, multipliers: Vector, shift: float) -> OperatorLike:
         cache, m = self._cache, self.states
         cache.move_to(x)
-        jacobian = self._jacobian_blocks(x)
+        blocks = self._jacobian_blocks(x)
+        c_y, c_u = blocks.state, blocks.control
         if self._regularization:
             control_solve = self._regularization.inverse(shift)
         else:
             control_solve = estimated_inverse(self._hessian_operator(x, multipliers), m, shift)
         if self._state_solver:
-            solves = Operator(self._state_solver(*self.split(x)), (m, m), "state_solver(y, u)")
-            product = general(jacobian, own_solves(solves), control_solve)
-        else:
-            state = jacobian.state
-            if self._state_matrix:
-                state = Operator(self._state_matrix(*self.split(x)), (m, m), "state_matrix(y, u)")
-            if state.matrix is None:
-                raise TypeError(
-                    f"{state.name}: multigrid needs a sparse matrix, got an operator. Give "
-                    "state_matrix (an assembled approximation) or state_solver (your own solves)"
-                )
-            if self._is_distributed:
-                hessian = self._hessian_operator(x, multipliers)
-                product = distributed_control(
-                    jacobian, state, hessian, cache.multigrid, control_solve
-                )
-            else:
-                product = general(jacobian, cache.multigrid.fit(state), control_solve)
-        size = self._variable_count() + m
-        return linear_operator((size, size), product)
+            source = self._state_solver(*self.split(np.copy(x)))
+            return general(
+                c_u, OwnSolves(Operator(source, (m, m), "state_solver(y, u)")), control_solve
+            )
+        if self._state_matrix:
+            c_y = Operator(
+                self._state_matrix(*self.split(np.copy(x))), (m, m), "state_matrix(y, u)"
+            )
+        if c_y.matrix is None:
+            raise TypeError(
+                f"{c_y.name}: multigrid needs a sparse matrix, got an operator. Give "
+                "state_matrix (an assembled approximation) or state_solver (your own solves)"
+            )
+        if self._is_distributed:
+            hessian = self._hessian_operator(x, multipliers)
+            return distributed_control(c_y, c_u, hessian, cache.multigrid, control_solve)
+        return general(c_u, cache.multigrid.fit(c_y), control_solve)
 
 
 class _Cache:

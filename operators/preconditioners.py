@@ -8,32 +8,32 @@ Both replace W_uu by the regularization R, drop W_yu, and cost one state and one
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from inexact_sqp.checks import Vector
-from inexact_sqp.linear import Operator, Product
+from inexact_sqp.linear import InPlaceOperator, Operator
+from inexact_sqp.space import VectorSpace
 
 from .multigrid import ReusedMultigrid
 
+Transform: TypeAlias = Callable[[Vector], None]  # overwrites a vector with its image
+
 
 class StateSolves(Protocol):
-    def solve(self, b: Vector) -> Vector: ...
+    """Approximate solves with c_y and its transpose, which may overwrite b."""
 
-    def solve_transposed(self, b: Vector) -> Vector: ...
+    def solve(self, b: Vector, out: Vector) -> None: ...
+
+    def solve_transposed(self, b: Vector, out: Vector) -> None: ...
 
 
-@dataclass(frozen=True)
-class own_solves:
-    operator: Operator
-
-    def solve(self, b: Vector) -> Vector:
-        return self.operator.matvec(b).copy()
-
-    def solve_transposed(self, b: Vector) -> Vector:
-        return self.operator.rmatvec(b).copy()
+class OwnSolves:
+    def __init__(self, inverse: Operator) -> None:
+        self.solve, self.solve_transposed = inverse.apply, inverse.apply_transposed
 
 
 @dataclass(frozen=True)
@@ -43,65 +43,86 @@ class Jacobian:
     state: Operator
     control: Operator
 
-    def matvec(self, x: Vector) -> Vector:
-        m = self.state.shape[0]
-        return self.state.matvec(x[:m]) + self.control.matvec(x[m:])
+    def apply(self, x: Vector, out: Vector, factor: float, add: bool) -> None:
+        self.state.apply(x[: out.size], out, factor, add)
+        self.control.apply(x[out.size :], out, factor, add=True)
 
-    def rmatvec(self, v: Vector) -> Vector:
-        return np.concatenate([self.state.rmatvec(v), self.control.rmatvec(v)])
-
-    def split(self, v: Vector) -> tuple[Vector, Vector, Vector]:
-        """The blocks (a, b, r) of a right-hand side."""
-        m, k = self.control.shape
-        return v[:m], v[m : m + k], v[m + k :]
+    def apply_transposed(self, v: Vector, out: Vector, factor: float, add: bool) -> None:
+        self.state.apply_transposed(v, out[: v.size], factor, add)
+        self.control.apply_transposed(v, out[v.size :], factor, add)
 
 
-def general(jacobian: Jacobian, solves: StateSolves, control_solve: Product) -> Product:
+def general(c_u: Operator, solves: StateSolves, control_solve: Transform) -> InPlaceOperator:
     """Drop W_yy too, which leaves a block-triangular matrix: adjoint, control, state.
 
     With exact solves the eigenvalues are 1 and those of R⁻¹ times the reduced Hessian, which do
     not depend on the mesh (Biros and Ghattas, 2005).
     """
-    c_u = jacobian.control
 
-    def product(v: Vector) -> Vector:
-        a, b, r = jacobian.split(v)
-        adjoint = solves.solve_transposed(a)
-        u = control_solve(b - c_u.rmatvec(adjoint))
-        y = solves.solve(r - c_u.matvec(u))
-        return np.concatenate([y, u, adjoint])
+    def solve(a: Vector, b: Vector, r: Vector) -> None:
+        adjoint = np.empty_like(a)
+        solves.solve_transposed(a, adjoint)
+        c_u.apply_transposed(adjoint, b, -1.0, add=True)
+        control_solve(b)
+        c_u.apply(b, r, -1.0, add=True)
+        solves.solve(r, a)
+        r[:] = adjoint
 
-    return product
+    return _from_blocks(solve, *c_u.shape)
 
 
 def distributed_control(
-    jacobian: Jacobian,
-    state: Operator,
+    c_y: Operator,
+    c_u: Operator,
     hessian: Operator,
     multigrid: ReusedMultigrid,
-    control_solve: Product,
-) -> Product:
+    control_solve: Transform,
+) -> InPlaceOperator:
     """PRESB (Axelsson, Farouq and Neytcheva, 2016), for W_yy ≈ γ² S with S = c_u R⁻¹ c_uᵀ.
 
-    Taking W_yy as γ² S + γ (c_y + c_yᵀ) lets the matrix factor through c_y + γ S. With exact
+    Taking W_yy as γ² S + γ (c_y + c_yᵀ) lets the matrix factor through H = c_y + γ S. With exact
     solves the eigenvalues lie in [1/2, 1] for every mesh and every weight of R.
     """
-    c_u, m = jacobian.control, state.shape[0]
-    constant = np.zeros(hessian.shape[0])
-    constant[:m] = 1
-    observed = float(hessian.matvec(constant)[:m].sum())
-    lumped = np.maximum(c_u.matvec(control_solve(c_u.rmatvec(constant[:m]))), 0)
-    controlled = float(lumped.sum())
+    (m, k), space = c_u.shape, VectorSpace(c_u.shape[0])
+
+    def add_response(u: Vector, r: Vector, sign: float) -> None:
+        """r += sign · c_u R⁻¹ u, overwriting u."""
+        control_solve(u)
+        c_u.apply(u, r, sign, add=True)
+
+    lumped = np.zeros(m)  # S on a constant
+    add_response(c_u.rmatvec(np.ones(m)), lumped, 1.0)
+    controlled = float(np.maximum(lumped, 0, out=lumped).sum())
+    observed = float(hessian.matvec(np.repeat([1.0, 0.0], [m, k]))[:m].sum())
     gamma = math.sqrt(observed / controlled) if observed > 0 and controlled > 0 else 0.0
-    assert state.matrix is not None
-    gamma = math.copysign(gamma, np.sign(state.matrix.diagonal()).sum())  # for models with +Δ
-    solves = multigrid.fit(state, gamma * lumped)
+    gamma = math.copysign(gamma, np.sign(c_y.diagonal()).sum())  # a model may have Δ or −Δ
+    lumped *= gamma
+    solves = multigrid.fit(c_y, lumped)
 
-    def product(v: Vector) -> Vector:
-        a, b, r = jacobian.split(v)
-        adjoint = solves.solve_transposed(a - gamma * (r - c_u.matvec(control_solve(b))))
-        y = solves.solve(r - c_u.matvec(control_solve(b - c_u.rmatvec(adjoint))))
-        adjoint -= gamma * y
-        return np.concatenate([y, control_solve(b - c_u.rmatvec(adjoint)), adjoint])
+    def solve(a: Vector, b: Vector, r: Vector) -> None:
+        add_response(b.copy(), r, -1.0)  # eliminates u
+        space.axpy(-gamma, r, a)
+        t = np.empty_like(a)
+        solves.solve_transposed(a, t)
+        add_response(c_u.rmatvec(t), r, 1.0)
+        solves.solve(r, a)  # y = H⁻¹ (r + S t)
+        space.scale(-gamma, a, r)
+        space.axpy(1.0, t, r)  # λ = t − γ y
+        c_u.apply_transposed(r, b, -1.0, add=True)
+        control_solve(b)
 
-    return product
+    return _from_blocks(solve, m, k)
+
+
+def _from_blocks(
+    solve: Callable[[Vector, Vector, Vector], None], m: int, k: int
+) -> InPlaceOperator:
+    """The operator of a function that overwrites (a, b, r) with (y, u, λ)."""
+
+    def apply(v: Vector, out: Vector, factor: float, add: bool) -> None:
+        work = v if v is out and factor == 1 and not add else factor * v
+        solve(work[:m], work[m : m + k], work[m + k :])
+        if work is not out:
+            out[:] = out + work if add else work
+
+    return InPlaceOperator((2 * m + k, 2 * m + k), apply)

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from inexact_sqp.checks import Vector
-from inexact_sqp.linear import Operator, OperatorLike, Product
+from inexact_sqp.linear import InPlaceOperator, Operator, OperatorLike
 from inexact_sqp.space import VectorSpace
 
 from .multigrid import Multigrid, is_symmetric
-from .wrapping import linear_operator
+from .preconditioners import Transform
 
 
 class Regularization:
@@ -30,37 +30,43 @@ class Regularization:
             )
         if not is_symmetric(matrix):
             raise ValueError("regularization: expected a symmetric matrix")
-        self._is_diagonal = np.count_nonzero(matrix.data) == controls
-        matrix = sparse.diags_array(diagonal) if self._is_diagonal else matrix.copy()
+        self._diagonal = diagonal if np.count_nonzero(matrix.data) == controls else None
+        if self._diagonal is None:
+            matrix = matrix.copy()
+        else:
+            matrix = sparse.dia_array((diagonal, 0), shape=matrix.shape)
         self._operator = Operator(matrix, matrix.shape, "regularization")
         # R's value on a constant control: the mass in it, without the derivatives.
         self._mass = max(matrix.sum() / controls, 1e-12 * diagonal.mean())
 
     def metric(self, states: int) -> OperatorLike:
         """diag(mass·I, R). A shift along R convexifies; the first block makes it a norm."""
+        space = VectorSpace(states)
 
-        def product(x: Vector) -> Vector:
-            return np.concatenate([self._mass * x[:states], self._operator.matvec(x[states:])])
+        def apply(x: Vector, out: Vector, factor: float, add: bool) -> None:
+            (space.axpy if add else space.scale)(factor * self._mass, x[:states], out[:states])
+            self._operator.apply(x[states:], out[states:], factor, add)
 
         size = states + self._operator.shape[0]
-        return linear_operator((size, size), product, product)
+        return InPlaceOperator((size, size), apply, apply)
 
-    def inverse(self, shift: float) -> Product:
-        """v -> about (R + shift·R)⁻¹ v, in a new array."""
-        solve = self._solve
-        return (lambda v: solve(v) / (1 + shift)) if shift else solve
+    def inverse(self, shift: float) -> Transform:
+        """Overwrites v with about (R + shift·R)⁻¹ v."""
+
+        def solve(v: Vector) -> None:
+            if self._diagonal is None:
+                self._multigrid.solve(v / (1 + shift), v)
+            else:
+                v /= (1 + shift) * self._diagonal if shift else self._diagonal
+
+        return solve
 
     @cached_property
-    def _solve(self) -> Product:
-        matrix = self._operator.matrix
-        assert matrix is not None
-        if not self._is_diagonal:
-            return Multigrid(matrix, "regularization").solve
-        diagonal = matrix.data[0]
-        return lambda v: v / diagonal
+    def _multigrid(self) -> Multigrid:
+        return Multigrid(self._operator.matrix, "regularization")
 
 
-def estimated_inverse(hessian: Operator, states: int, shift: float) -> Product:
+def estimated_inverse(hessian: Operator, states: int, shift: float) -> Transform:
     """The stand-in without R: a multiple of the identity, of the size of the Hessian's u block."""
     size = hessian.shape[0]
     space = VectorSpace(size)
@@ -69,4 +75,8 @@ def estimated_inverse(hessian: Operator, states: int, shift: float) -> Product:
     probe[:states] = 0
     block = space.norm(hessian.matvec(probe)[states:]) / space.norm(probe)
     scale = (block or whole) + shift or 1.0
-    return lambda v: v / scale
+
+    def solve(v: Vector) -> None:
+        v /= scale
+
+    return solve

@@ -27,9 +27,12 @@ class Gmres(KrylovSolver):
         residual: Vector,
         space: VectorSpace,
         restart: int,
+        early_restart: float = math.inf,
     ) -> None:
+        """Restart after `restart` iterations, or from `early_restart` on if progress is quick."""
         super().__init__(system, solution, residual, space)
         self._restart = restart = min(restart, residual.size)
+        self._early_restart = early_restart
         # Rows take up memory only once they are written.
         self._v = np.empty((restart + 1, residual.size))
         self._z = np.empty((restart, residual.size))
@@ -85,7 +88,10 @@ class Gmres(KrylovSolver):
         self._space.add_rows(weights[1:], self._v[1 : j + 1], self.residual)
 
     def _is_cycle_over(self) -> bool:
-        return len(self._rotations) == self._restart
+        length = len(self._rotations)
+        # A cycle that halves the residual at every iteration loses little by a restart.
+        is_quick = self.residual_norm <= 0.5**length * self._cycle_start
+        return length == self._restart or (length >= self._early_restart and is_quick)
 
     def _begin_cycle(self) -> None:
         self.synchronize()

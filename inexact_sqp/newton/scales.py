@@ -22,14 +22,14 @@ class PublishedScales:
 
     def __init__(self, options: "InexactNewton", point: Point) -> None:
         self._options, self._point = options, point
-        norm = one_norm(point.hessian, point.hessian, point.n, point.space)
+        norm = one_norm(point.hessian.matvec, point.hessian.matvec, point.n, point.space)
         self.theta = options.least_curvature * max(norm, 1.0)
 
     @cached_property
     def jacobian_bound(self) -> float:
         point = self._point
-        columns = one_norm(point.jacobian, point.adjoint, point.n, point.space)
-        rows = one_norm(point.adjoint, point.jacobian, point.m, point.space)
+        columns = one_norm(point.jacobian.matvec, point.jacobian.rmatvec, point.n, point.space)
+        rows = one_norm(point.jacobian.rmatvec, point.jacobian.matvec, point.m, point.space)
         return min(math.sqrt(point.n) * columns, math.sqrt(point.m) * rows)
 
     def next_shift(self, shift: float, trial: Trial) -> float:
@@ -69,8 +69,8 @@ class RelativeScales:
         """
         point, dual = self._point, self._point.multipliers
         if not point.space.norm(dual) and (preconditioner := point.preconditioner(0.0)):
-            dual = preconditioner(np.concatenate([point.gradient, dual]))[point.n :].copy()
-        slope = gain(point.adjoint, dual, point.space)
+            dual = preconditioner.matvec(np.concatenate([point.gradient, dual]))[point.n :]
+        slope = gain(point.jacobian.rmatvec, dual, point.space)
         return slope if 0 < slope < math.inf else 0.0
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..checks import Vector
 from ..krylov import Ending, Gmres, KrylovSolver, Minres
+from ..memory import make_room
 from ..monitor import Monitor
 from ..problem import Problem
 from ..result import Status, Stop
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from .options import InexactNewton
 
 FULL_BASIS = 2000  # up to this n + m, GMRES never restarts
-_SHORTEST_RESTART = 40
+_BASIS_BYTES = 64 << 20  # a larger basis is given up as soon as that costs little
 
 
 class Solvers:
@@ -59,10 +60,14 @@ class Solvers:
         if self._kind == "auto":
             self._kind = "minres" if self._suits_minres(system) else "gmres"
         space = system.point.space
+        make_room(7 * solution.nbytes)  # the least that either solver touches
         if self._kind == "minres":
             return Minres(system, solution, residual, space)
-        restart = self._options.restart or max(FULL_BASIS**2 // system.size, _SHORTEST_RESTART)
-        return Gmres(system, solution, residual, space, restart)
+        if self._options.restart:
+            return Gmres(system, solution, residual, space, self._options.restart)
+        restart = max(FULL_BASIS**2 // system.size, 40)
+        early_restart = max(_BASIS_BYTES // (16 * system.size), 3)
+        return Gmres(system, solution, residual, space, restart, early_restart)
 
     def _suits_minres(self, system: PrimalDualSystem) -> bool:
         if system.preconditioner is None:

@@ -22,18 +22,21 @@ class PrimalDualSystem:
         self.preconditioner = point.preconditioner(shift)
 
     def multiply(self, v: Vector, out: Vector) -> None:
-        n, space = self._n, self._space
+        n, jacobian = self._n, self.point.jacobian
         self._shifted_hessian(v[:n], out[:n])
         if self.point.m:
-            space.axpy(self.weight, self.point.adjoint(v[n:]), out[:n])
-            space.scale(self.weight, self.point.jacobian(v[:n]), out[n:])
+            jacobian.apply_transposed(v[n:], out[:n], self.weight, add=True)
+            jacobian.apply(v[:n], out[n:], self.weight)
 
     def precondition(self, v: Vector, out: Vector) -> None:
+        n, space = self._n, self._space
         if self.preconditioner is None:
-            self._space.scale(1.0, v, out)
+            space.scale(1.0, v, out)
             return
-        self._unweight(v, out)
-        self._unweight(self.preconditioner(out), out)
+        space.scale(1.0, v[:n], out[:n])
+        space.scale(1 / self.weight, v[n:], out[n:])
+        self.preconditioner.apply(out, out)
+        space.scale(1 / self.weight, out[n:], out[n:])
 
     def right_hand_side(self) -> Vector:
         b = np.empty(self.size)
@@ -60,9 +63,9 @@ class PrimalDualSystem:
         d, dual, primal = solution[:n], residual[:n], residual[n:]
         self._shifted_hessian(d, dual)
         curvature = space.dot(d, dual)
-        space.axpy(self.weight, point.adjoint(solution[n:]), dual)
+        point.jacobian.apply_transposed(solution[n:], dual, self.weight, add=True)
         space.axpy(1.0, point.lagrangian_gradient, dual)
-        space.scale(self.weight, point.jacobian(d), primal)
+        point.jacobian.apply(d, primal, self.weight)
         image = space.norm(primal) / self.weight
         space.axpy(self.weight, point.c, primal)
         space.scale(-1.0, residual, residual)
@@ -85,10 +88,8 @@ class PrimalDualSystem:
         )
 
     def _shifted_hessian(self, d: Vector, out: Vector) -> None:
-        self._space.scale(1.0, self.point.hessian(d), out)
-        if self.shift:
-            self._space.axpy(self.shift, d if self._metric is None else self._metric.matvec(d), out)
-
-    def _unweight(self, v: Vector, out: Vector) -> None:
-        self._space.scale(1.0, v[: self._n], out[: self._n])
-        self._space.scale(1 / self.weight, v[self._n :], out[self._n :])
+        self.point.hessian.apply(d, out)
+        if self.shift and self._metric:
+            self._metric.apply(d, out, self.shift, add=True)
+        elif self.shift:
+            self._space.axpy(self.shift, d, out)

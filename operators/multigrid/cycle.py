@@ -1,4 +1,4 @@
-"""The V(1,1) cycle: a forward Gauss-Seidel sweep down and a backward one up.
+"""The V(1,1) cycle: Gauss-Seidel over coarse then fine points down, and in reverse order up.
 
 That order makes the cycle symmetric for a symmetric matrix, and makes the same cycle on the
 transposed levels its exact transpose for any other.
@@ -7,20 +7,24 @@ transposed levels its exact transpose for any other.
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import sparse
 
 from inexact_sqp.checks import Vector
 from inexact_sqp.fast import load_kernels
+from inexact_sqp.memory import make_room
 
-from .hierarchy import COARSEST, Coarsening, Csr, coarsen, is_symmetric, normalized
+from .hierarchy import Coarsening, coarsen, is_symmetric, normalized
 
 
 class Level(Protocol):
-    def descend(self, b: Vector) -> tuple[Vector, Vector]:
-        """Sweep forward from zero; return x and the restricted residual."""
+    def descend(self, b: Vector, x: Vector, transposed: bool) -> Vector:
+        """Sweep forward from zero into x, and return the restricted residual."""
 
-    def ascend(self, b: Vector, x: Vector, correction: Vector) -> None:
+    def ascend(self, b: Vector, x: Vector, correction: Vector, transposed: bool) -> None:
         """Add the prolonged correction to x and sweep backward. This may overwrite b."""
+
+    def restrict(self, v: Vector) -> Vector: ...
+
+    def add_diagonal(self, change: Vector) -> None: ...
 
 
 class Multigrid:
@@ -33,61 +37,45 @@ class Multigrid:
         diagonal: Vector | None = None,
         coarsening: Coarsening | None = None,
     ) -> None:
+        from .pyamg_level import PyamgLevel
+
         matrix, self._factors = normalized(matrix, name, diagonal)
         symmetric = is_symmetric(matrix)
-        kernels = load_kernels("operators.multigrid.kernels", matrix.shape[0])
-        make_level = kernels.CompiledLevel if kernels else PyamgLevel
-        parts = coarsen(matrix, coarsening)
+        compiled = load_kernels("operators.multigrid.compiled", matrix.shape[0])
+        make_level = compiled.CompiledLevel if compiled else PyamgLevel
+        make_room(30 * matrix.nnz)
+        stages, self._coarsest = coarsen(matrix, coarsening)
         del matrix
-        self.sizes = [part[0].shape[0] for part in parts]
-        if self.sizes[-1] <= COARSEST:
-            self._inverse = np.linalg.pinv(parts.pop()[0].toarray())
-        else:  # too large to invert, and not coarsened further: only smooth it
-            nothing = sparse.csr_array((self.sizes[-1], 0))
-            parts[-1] = parts[-1][0], nothing, nothing.T.tocsr()
-            self._inverse = np.empty((0, 0))
+        self._inverse = np.linalg.pinv(self._coarsest)
         self._levels: list[Level] = []
-        self._transposed_levels = self._levels if symmetric else []
-        while parts:  # a level at a time, so that pyamg's copy is freed as ours is made
-            a, p, r = parts.pop(0)
-            self._levels.append(make_level(a, p, r))
-            if not symmetric:
-                level = make_level(a.T.tocsr(), r.T.tocsr(), p.T.tocsr())
-                self._transposed_levels.append(level)
+        while stages:  # one at a time, so that pyamg's copy is freed as ours is made
+            self._levels.insert(0, make_level(stages.pop(), symmetric))
 
-    def solve(self, b: Vector) -> Vector:
-        return _cycle(self._levels, self._inverse, self._factors * b)
+    def solve(self, b: Vector, out: Vector) -> None:
+        """out ≈ A⁻¹ b. This overwrites b."""
+        b *= self._factors
+        self._cycle(0, b, out, transposed=False)
 
-    def solve_transposed(self, b: Vector) -> Vector:
-        if isinstance(self._factors, float):
-            return _cycle(self._transposed_levels, self._inverse.T, self._factors * b)
-        return self._factors * _cycle(self._transposed_levels, self._inverse.T, b.copy())
+    def solve_transposed(self, b: Vector, out: Vector) -> None:
+        """out ≈ A⁻ᵀ b. This overwrites b."""
+        self._cycle(0, b, out, transposed=True)
+        out *= self._factors
 
+    def add_diagonal(self, change: Vector) -> None:
+        """Follow a change of the diagonal for less than a cycle, by lumping it on coarse levels."""
+        change = self._factors * change
+        for level in self._levels:
+            level.add_diagonal(change)
+            change = level.restrict(change)
+        self._coarsest += np.diag(change)
+        self._inverse = np.linalg.pinv(self._coarsest)
 
-def _cycle(levels: list[Level], coarsest_inverse: Vector, b: Vector) -> Vector:
-    if not levels:
-        return np.einsum("ij,j", coarsest_inverse, b)  # `@` would wake BLAS's threads
-    x, coarse_b = levels[0].descend(b)
-    levels[0].ascend(b, x, _cycle(levels[1:], coarsest_inverse, coarse_b))
-    return x
-
-
-class PyamgLevel:
-    """A level in SciPy's products and pyamg's sweeps."""
-
-    def __init__(self, matrix: Csr, prolongation: Csr, restriction: Csr) -> None:
-        from pyamg.relaxation.relaxation import gauss_seidel
-
-        self._sweep = gauss_seidel
-        self._matrix, self._prolongation, self._restriction = matrix, prolongation, restriction
-
-    def descend(self, b: Vector) -> tuple[Vector, Vector]:
-        x = np.zeros_like(b)
-        self._sweep(self._matrix, x, b, sweep="forward")
-        residual = self._matrix @ x
-        np.subtract(b, residual, out=residual)
-        return x, self._restriction @ residual
-
-    def ascend(self, b: Vector, x: Vector, correction: Vector) -> None:
-        x += self._prolongation @ correction
-        self._sweep(self._matrix, x, b, sweep="backward")
+    def _cycle(self, depth: int, b: Vector, x: Vector, transposed: bool) -> None:
+        if depth == len(self._levels):
+            np.matmul(self._inverse.T if transposed else self._inverse, b, out=x)
+            return
+        level = self._levels[depth]
+        coarse_b = level.descend(b, x, transposed)
+        correction = np.empty_like(coarse_b)
+        self._cycle(depth + 1, coarse_b, correction, transposed)
+        level.ascend(b, x, correction, transposed)

@@ -1,9 +1,11 @@
 """From a user's matrix to pyamg's coarse levels."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from inexact_sqp.checks import Vector
@@ -11,7 +13,15 @@ from inexact_sqp.checks import Vector
 Csr: TypeAlias = Any
 Coarsening: TypeAlias = Callable[[Csr], Any]  # returns a pyamg MultilevelSolver
 
-COARSEST = 100  # a level of up to this size is inverted densely
+COARSEST = 50  # a level of up to this size is inverted densely
+_LARGEST_DENSE = 500  # or up to this, where the coarsening ends early
+
+
+class Stage(NamedTuple):
+    matrix: Csr
+    prolongation: Csr
+    restriction: Csr
+    is_coarse: NDArray[np.bool_]  # for each point, whether the next level keeps it
 
 
 def ruge_stuben(matrix: Csr) -> Any:
@@ -19,7 +29,9 @@ def ruge_stuben(matrix: Csr) -> Any:
 
     # Only negative couplings count as strong, so a mass matrix is smoothed and not coarsened.
     strength = ("classical", {"theta": 0.25, "norm": "min"})
-    return pyamg.ruge_stuben_solver(matrix, strength=strength, max_coarse=COARSEST)
+    return pyamg.ruge_stuben_solver(
+        matrix, strength=strength, interpolation="direct", max_coarse=COARSEST
+    )
 
 
 def normalized(source: Any, name: str, diagonal: Vector | None) -> tuple[Csr, Vector | float]:
@@ -42,7 +54,7 @@ def normalized(source: Any, name: str, diagonal: Vector | None) -> tuple[Csr, Ve
             f"{name}: multigrid needs a nonzero diagonal, got 0 in row "
             f"{np.flatnonzero(entries == 0)[0]}. Give state_solver (your own solves) instead"
         )
-    size = float(np.abs(entries).max()) or 1.0
+    size = float(np.median(np.abs(entries[:: 1 + entries.size // 1000]))) or 1.0
     if (entries >= 0).all():
         matrix.data /= size
         return matrix, 1 / size
@@ -51,20 +63,27 @@ def normalized(source: Any, name: str, diagonal: Vector | None) -> tuple[Csr, Ve
     return matrix, factors
 
 
-def coarsen(matrix: Csr, coarsening: Coarsening | None) -> list[tuple[Csr, Csr, Csr]]:
-    """(matrix, prolongation, restriction) of each level; the last has no transfers."""
-    levels = []
+def coarsen(matrix: Csr, coarsening: Coarsening | None) -> tuple[list[Stage], Vector]:
+    """The levels to smooth on, and the dense matrix below them."""
+    stages = []
     if matrix.shape[0] > COARSEST:
         hierarchy = (coarsening or ruge_stuben)(matrix)
         if not hasattr(hierarchy, "levels"):
             found = type(hierarchy).__name__
             raise TypeError(f"multigrid(matrix): expected a pyamg MultilevelSolver, got {found}")
-        for fine, coarse in zip(hierarchy.levels, hierarchy.levels[1:], strict=False):
+        for fine, coarse in pairwise(hierarchy.levels):
             if not np.isfinite(coarse.A.data).all():
                 break  # interpolation fails on matrices far from elliptic
-            levels.append((matrix, fine.P.tocsr(), fine.R.tocsr()))
-            matrix = coarse.A.tocsr()
-    return [*levels, (matrix, None, None)]
+            is_coarse = getattr(fine, "splitting", np.zeros(matrix.shape[0])).astype(bool)
+            stages.append(Stage(matrix, fine.P.tocsr(), fine.R.tocsr(), is_coarse))
+            matrix = sparse.csr_array(coarse.A)
+    size = matrix.shape[0]
+    if size <= (_LARGEST_DENSE if stages else COARSEST):
+        return stages, matrix.toarray()
+    # It did not coarsen, as a mass matrix does not: smoothing is all that it needs or can get.
+    nothing = sparse.csr_array((size, 0))
+    stages.append(Stage(matrix, nothing, nothing.T.tocsr(), np.zeros(size, dtype=bool)))
+    return stages, np.empty((0, 0))
 
 
 def is_symmetric(matrix: Csr) -> bool:

@@ -8,14 +8,15 @@ from inexact_sqp.linear import Operator
 from .cycle import Multigrid
 from .hierarchy import Coarsening
 
-_LARGEST_DRIFT = 0.5
+_LARGEST_DRIFT = 0.3
 
 
 class ReusedMultigrid:
-    """A set-up costs dozens of cycles, and finding out that none is needed costs one.
+    """A set-up costs dozens of cycles, and finding out that none is needed costs about one.
 
-    The cycle B of an old matrix A₀ works for A while B (A − A₀) is small. That is measured on
-    a smooth vector, and for rough vectors on the diagonal.
+    A change of the row sums, which is what a reaction term or a shift makes, is added to the old
+    levels. They are then kept if their diagonal is near the true one, which rough vectors feel,
+    and if the cycle is not much worse on a smooth vector than it was when new.
     """
 
     def __init__(self, coarsening: Coarsening | None) -> None:
@@ -26,19 +27,30 @@ class ReusedMultigrid:
         """A cycle for operator + diag(diagonal)."""
         assert operator.matrix is not None
         added = 0.0 if diagonal is None else diagonal
-        entries = operator.matrix.diagonal() + added
-        if (
-            self._cycle
-            and (np.abs(entries - self._entries) <= _LARGEST_DRIFT * np.abs(self._entries)).all()
-        ):
-            change = operator.matvec(self._smooth) + added * self._smooth - self._image
-            if np.abs(self._cycle.solve(change)).max() <= _LARGEST_DRIFT:
-                return self._cycle
+        sums = operator.matvec(np.ones(operator.shape[0])) + added
+        if not np.isfinite(sums).all():
+            raise ValueError(f"{operator.name}: expected finite entries, got NaN or inf")
+        if self._cycle is not None:
+            entries = operator.diagonal() + added
+            if (np.abs(entries - sums - self._couplings) <= _LARGEST_DRIFT * np.abs(entries)).all():
+                self._cycle.add_diagonal(sums - self._sums)
+                self._sums: Vector = sums
+                if self._error(operator, added) <= self._first_error + _LARGEST_DRIFT:
+                    return self._cycle
         self._cycle = None  # free it first
-        cycle = Multigrid(operator.matrix, operator.name, diagonal, self._coarsening)
-        smooth = cycle.solve(np.sign(entries))
-        self._smooth: Vector = smooth / (np.abs(smooth).max() or 1.0)
-        self._image: Vector = operator.matvec(self._smooth) + added * self._smooth
-        self._entries: Vector = entries
-        self._cycle = cycle
-        return cycle
+        self._cycle = Multigrid(operator.matrix, operator.name, diagonal, self._coarsening)
+        entries = operator.diagonal() + added
+        self._sums = sums
+        self._couplings: Vector = entries - sums
+        self._smooth = np.empty_like(sums)
+        self._cycle.solve(np.sign(entries), self._smooth)
+        self._smooth /= np.abs(self._smooth).max() or 1.0
+        self._first_error: float = self._error(operator, added)
+        return self._cycle
+
+    def _error(self, operator: Operator, added: Vector | float) -> float:
+        assert self._cycle is not None
+        recovered = np.empty_like(self._smooth)
+        self._cycle.solve(operator.matvec(self._smooth) + added * self._smooth, recovered)
+        recovered -= self._smooth
+        return float(np.abs(recovered, out=recovered).max())

@@ -1,0 +1,35 @@
+"""A multigrid level in SciPy's products and pyamg's sweeps."""
+
+import numpy as np
+from pyamg.relaxation.relaxation import gauss_seidel_indexed
+from scipy import sparse
+
+from inexact_sqp.checks import Vector
+
+from .hierarchy import Stage
+
+
+class PyamgLevel:
+    def __init__(self, stage: Stage, symmetric: bool) -> None:
+        a, p, r = stage.matrix, stage.prolongation, stage.restriction
+        self._matrices = [a] if symmetric else [a, a.T.tocsr()]
+        self._prolongations, self._restrictions = (p, r.T), (r, p.T)
+        self._order = np.argsort(~stage.is_coarse, kind="stable").astype(np.int32)
+
+    def descend(self, b: Vector, x: Vector, transposed: bool) -> Vector:
+        matrix = self._matrices[-transposed]
+        x.fill(0)
+        gauss_seidel_indexed(matrix, x, b, self._order, sweep="forward")
+        residual = matrix @ x
+        return self.restrict(np.subtract(b, residual, out=residual), transposed)
+
+    def ascend(self, b: Vector, x: Vector, correction: Vector, transposed: bool) -> None:
+        x += self._prolongations[transposed] @ correction
+        gauss_seidel_indexed(self._matrices[-transposed], x, b, self._order, sweep="backward")
+
+    def restrict(self, v: Vector, transposed: bool = False) -> Vector:
+        return np.asarray(self._restrictions[transposed] @ v)
+
+    def add_diagonal(self, change: Vector) -> None:
+        added = sparse.diags_array(change, format="csr")
+        self._matrices = [matrix + added for matrix in self._matrices]
