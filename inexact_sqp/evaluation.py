@@ -74,19 +74,21 @@ class Point(Values):
         return self.space.norm(self.x)
 
     @cached_property
-    def gradient(self) -> Vector:
+    def _gradients(self) -> tuple[Vector, float]:
+        """∇L and ‖∇f‖. To save a vector, ∇f itself is not kept."""
         self._counts.gradient += 1
-        return as_vector(self._problem.gradient(self.x.copy()), self.n, "gradient(x)").copy()
-
-    @cached_property
-    def gradient_norm(self) -> float:
-        return self.space.norm(self.gradient)
-
-    @cached_property
-    def lagrangian_gradient(self) -> Vector:
-        total = self.gradient.copy()
+        total = as_vector(self._problem.gradient(self.x.copy()), self.n, "gradient(x)").copy()
+        gradient_norm = self.space.norm(total)
         self.jacobian.apply_transposed(self.multipliers, total, add=True)
-        return total
+        return total, gradient_norm
+
+    @property
+    def lagrangian_gradient(self) -> Vector:
+        return self._gradients[0]
+
+    @property
+    def gradient_norm(self) -> float:
+        return self._gradients[1]
 
     @cached_property
     def optimality(self) -> float:
@@ -102,7 +104,7 @@ class Point(Values):
         source = np.empty((0, self.n))
         if self._problem.jacobian is not None:
             self._counts.jacobian += 1
-            source = self._problem.jacobian(self.x.copy())
+            source = self._problem.jacobian(*self._arguments(self.x))
         return _Counted(source, (self.m, self.n), "jacobian(x)", self._counts, "jacobian")
 
     @cached_property
@@ -110,7 +112,7 @@ class Point(Values):
         """W."""
         assert self._problem.hessian is not None
         self._counts.hessian += 1
-        source = self._problem.hessian(self.x.copy(), self.multipliers.copy())
+        source = self._problem.hessian(*self._arguments(self.x, self.multipliers))
         shape = self.n, self.n
         return _Counted(source, shape, "hessian(x, multipliers)", self._counts, "hessian")
 
@@ -140,18 +142,21 @@ class Point(Values):
         if self._problem.preconditioner is None:
             return None
         self._counts.preconditioner += 1
-        source = self._problem.preconditioner(self.x.copy(), self.multipliers.copy(), shift)
+        source = self._problem.preconditioner(*self._arguments(self.x, self.multipliers), shift)
         shape, name = (self.n + self.m,) * 2, "preconditioner(x, multipliers, shift)"
         return _Counted(source, shape, name, self._counts, "preconditioner")
 
     def clear_multipliers(self) -> None:
         self.multipliers = np.zeros(self.m)
-        self._drop("lagrangian_gradient", "optimality", "optimality_noise")
+        self._drop("_gradients", "optimality", "optimality_noise")
         self._drop("hessian", "hessian_norm")
 
     def release(self) -> None:
         """Free the derivatives before those of the next point are evaluated."""
-        self._drop("gradient", "lagrangian_gradient", "jacobian", "hessian")
+        self._drop("_gradients", "jacobian", "hessian")
+
+    def _arguments(self, *vectors: Vector) -> list[Vector]:
+        return [v if self._problem._operators_spare_arguments else v.copy() for v in vectors]
 
     def _drop(self, *cached: str) -> None:
         for name in cached:

@@ -6,7 +6,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
-
 from scipy.sparse.linalg import LinearOperator
 
 from . import numpy_kernels

@@ -191,6 +191,7 @@ def _starting_point(evaluator: Evaluator, x0: Vector, multipliers: ArrayLike | N
     m = as_finite_vector(values.c, None, "constraints(x0)").size
     first = np.zeros(m) if multipliers is None else as_finite_vector(multipliers, m, "multipliers")
     point = Point(evaluator, values, first.copy())
-    as_finite_vector(point.gradient, None, "gradient(x0)")
+    if not math.isfinite(point.gradient_norm):
+        raise ValueError("gradient(x0): expected finite values, got NaN or inf")
     as_finite_vector(point.lagrangian_gradient, None, "jacobian(x0).rmatvec")
     return point

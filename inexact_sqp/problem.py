@@ -41,6 +41,9 @@ class Problem:
         array([-1., -1.])
     """
 
+    # Whether jacobian, hessian and preconditioner are known not to write to their arguments.
+    _operators_spare_arguments = False
+
     def __init__(
         self,
         *,

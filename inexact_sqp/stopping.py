@@ -24,7 +24,8 @@ class PublishedTest:
     """(6.1) and (6.2) of Byrd, Curtis and Nocedal (2010)."""
 
     def __init__(self, tol: float, start: Point) -> None:
-        self._optimality = tol * max(start.space.max_norm(start.gradient), 1)
+        gradient = start.lagrangian_gradient - start.jacobian.rmatvec(start.multipliers)
+        self._optimality = tol * max(start.space.max_norm(gradient), 1)
         self._infeasibility = tol * max(start.space.max_norm(start.c), 1)
 
     def __call__(self, point: Point) -> Targets:
@@ -47,7 +48,7 @@ class RelativeTest:
     def __init__(self, tol: float, start: Point) -> None:
         self._tol = tol
         self._first_infeasibility = start.infeasibility
-        self._first_gradient = self._largest_x = 0.0
+        self._first_gradient = self._first_slope = self._largest_x = 0.0
 
     def __call__(self, point: Point) -> Targets:
         self._largest_x = max(self._largest_x, point.x_norm)
@@ -77,5 +78,7 @@ class RelativeTest:
         gains = [gain(point.jacobian.rmatvec, v, point.space) for v in (point.c, point.multipliers)]
         slope = min((value for value in gains if value > 0), default=0.0)
         slope = max(slope, 1e-6 * gains[0])  # Aᵀλ can vanish where A lacks rank
-        scale = min(max(self._first_infeasibility, 0.1 * slope * unit), slope * size)
+        self._first_slope = self._first_slope or slope
+        floor = 0.1 * unit * min(slope, self._first_slope)
+        scale = min(max(self._first_infeasibility, floor), slope * size)
         return max(self._tol * scale, point.c_noise)

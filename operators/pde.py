@@ -40,6 +40,8 @@ class PDEProblem(Problem):
         multigrid: matrix -> a pyamg `MultilevelSolver`, whose coarsening replaces Ruge-Stüben's.
     """
 
+    _operators_spare_arguments = True
+
     def __init__(
         self,
         *,
@@ -129,46 +131,39 @@ class PDEProblem(Problem):
         return as_vector(self._user_residual(*self.split(x)), self.states, "residual(y, u)")
 
     def _jacobian(self, x: Vector) -> OperatorLike:
-        self._cache.move_to(x)
-        blocks = self._jacobian_blocks(x)
-        shape = (self.states, self._variable_count())
-        return InPlaceOperator(shape, blocks.apply, blocks.apply_transposed)
-
-    def _jacobian_blocks(self, x: Vector) -> Jacobian:
         cache, m = self._cache, self.states
-        if cache.jacobian is None:
-            blocks = self._user_jacobian(*self.split(np.copy(x)))
-            c_y, c_u = _pair(blocks, "jacobian(y, u)", "(c_y, c_u)")
-            cache.jacobian = Jacobian(
-                Operator(c_y, (m, m), "jacobian(y, u)[0]"),
-                Operator(c_u, (m, self.controls), "jacobian(y, u)[1]"),
-            )
-        return cache.jacobian
+        cache.move_to(x)
+        blocks = self._user_jacobian(*self.split(np.copy(x)))
+        c_y, c_u = _pair(blocks, "jacobian(y, u)", "(c_y, c_u)")
+        cache.jacobian = jacobian = Jacobian(
+            Operator(c_y, (m, m), "jacobian(y, u)[0]"),
+            Operator(c_u, (m, self.controls), "jacobian(y, u)[1]"),
+        )
+        return InPlaceOperator((m, m + self.controls), jacobian.apply, jacobian.apply_transposed)
 
     def _hessian(self, x: Vector, multipliers: Vector) -> OperatorLike:
-        self._cache.move_to(x)
-        operator = self._hessian_operator(x, multipliers)
-        return InPlaceOperator(operator.shape, operator.apply, operator.apply)
-
-    def _hessian_operator(self, x: Vector, multipliers: Vector) -> Operator:
         cache, n = self._cache, self._variable_count()
         if self._user_hessian is None:
             raise ValueError("hessian: this problem's preconditioner needs it, and it has none")
-        if cache.hessian is None or not np.array_equal(multipliers, cache.multipliers):
-            source = self._user_hessian(*self.split(np.copy(x)), np.copy(multipliers))
-            cache.hessian = Operator(source, (n, n), "hessian(y, u, adjoint)")
-            cache.multipliers = np.copy(multipliers)
-        return cache.hessian
+        cache.move_to(x)
+        source = self._user_hessian(*self.split(np.copy(x)), np.copy(multipliers))
+        cache.hessian = hessian = Operator(source, (n, n), "hessian(y, u, adjoint)")
+        return InPlaceOperator((n, n), hessian.apply, hessian.apply)
 
     def _preconditioner(self, x: Vector, multipliers: Vector, shift: float) -> OperatorLike:
         cache, m = self._cache, self.states
         cache.move_to(x)
-        blocks = self._jacobian_blocks(x)
-        c_y, c_u = blocks.state, blocks.control
+        if cache.jacobian is None:
+            self._jacobian(x)
+        if cache.hessian is None and (self._is_distributed or not self._regularization):
+            self._hessian(x, multipliers)
+        assert cache.jacobian
+        c_y, c_u, hessian = cache.jacobian.state, cache.jacobian.control, cache.hessian
         if self._regularization:
             control_solve = self._regularization.inverse(shift)
         else:
-            control_solve = estimated_inverse(self._hessian_operator(x, multipliers), m, shift)
+            assert hessian
+            control_solve = estimated_inverse(hessian, m, shift)
         if self._state_solver:
             source = self._state_solver(*self.split(np.copy(x)))
             return general(
@@ -184,24 +179,24 @@ class PDEProblem(Problem):
                 "state_matrix (an assembled approximation) or state_solver (your own solves)"
             )
         if self._is_distributed:
-            hessian = self._hessian_operator(x, multipliers)
+            assert hessian
             return distributed_control(c_y, c_u, hessian, cache.multigrid, control_solve)
         return general(c_u, cache.multigrid.fit(c_y), control_solve)
 
 
 class _Cache:
-    """What one solve shares between the Jacobian, the Hessian and the preconditioner."""
+    """What the preconditioner keeps during a solve: its levels, and the latest derivatives."""
 
     def __init__(self, coarsening: Coarsening | None) -> None:
         self.multigrid = ReusedMultigrid(coarsening)
         self.jacobian: Jacobian | None = None
         self.hessian: Operator | None = None
-        self.multipliers = self._x = np.empty(0)
+        self._x = np.empty(0)
 
     def move_to(self, x: Vector) -> None:
-        if not np.array_equal(x, self._x):
+        if x is not self._x and not np.array_equal(x, self._x):
             self.jacobian = self.hessian = None
-            self._x = np.copy(x)
+            self._x = x
 
 
 def _pair(value: Any, name: str, expected: str) -> tuple[Any, Any]:

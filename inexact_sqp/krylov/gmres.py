@@ -29,7 +29,7 @@ class Gmres(KrylovSolver):
         restart: int,
         early_restart: float = math.inf,
     ) -> None:
-        """Restart after `restart` iterations, or from `early_restart` on if progress is quick."""
+        """Restart after `restart` iterations, or from `early_restart` on if it goes fast."""
         super().__init__(system, solution, residual, space)
         self._restart = restart = min(restart, residual.size)
         self._early_restart = early_restart

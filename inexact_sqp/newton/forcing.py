@@ -34,5 +34,5 @@ class AdaptiveForcing:
 
 
 def is_cheap_to_solve(point: Point) -> bool:
-    """Without a preconditioner a residual says little about the error, so finish if that is quick."""
+    """Unpreconditioned residuals say little about the error, so finish where that is quick."""
     return not point.has_preconditioner and point.n + point.m <= _TINY_SYSTEM

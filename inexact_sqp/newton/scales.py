@@ -69,7 +69,9 @@ class RelativeScales:
         """
         point, dual = self._point, self._point.multipliers
         if not point.space.norm(dual) and (preconditioner := point.preconditioner(0.0)):
-            dual = preconditioner.matvec(np.concatenate([point.gradient, dual]))[point.n :]
+            dual = preconditioner.matvec(np.concatenate([point.lagrangian_gradient, dual]))[
+                point.n :
+            ]
         slope = gain(point.jacobian.rmatvec, dual, point.space)
         return slope if 0 < slope < math.inf else 0.0
 

@@ -79,7 +79,7 @@ class StepComputation:
         # Early iterates are far from the null space of A, so their curvature misleads (section 6).
         interval = 10 if system.preconditioner else 100
         for _ in range(_MOST_CONFIRMATIONS):
-            for solver, ending in self.solvers.iterate(system, solution, residual, remaining):
+            for solver, ending in self.solvers.iterate(system, solution, residual, remaining):  # noqa: B007
                 remaining -= 1
                 is_accurate = solver.residual_norm <= accuracy
                 if is_accurate or solver.iterations % interval == 0:

@@ -55,7 +55,7 @@ class PrimalDualSystem:
             - space.dot(d, point.lagrangian_gradient)
             - self.weight * space.dot(solution[n:], image)
         )
-        return self._trial(d, curvature, space.norm(image), residual)
+        return self._trial(d, curvature, image, residual)
 
     def confirm(self, solution: Vector, residual: Vector) -> Trial:
         """Like `measure`, but from one real product, which also renews `residual`."""
@@ -66,23 +66,23 @@ class PrimalDualSystem:
         point.jacobian.apply_transposed(solution[n:], dual, self.weight, add=True)
         space.axpy(1.0, point.lagrangian_gradient, dual)
         point.jacobian.apply(d, primal, self.weight)
-        image = space.norm(primal) / self.weight
+        image = primal / self.weight
         space.axpy(self.weight, point.c, primal)
         space.scale(-1.0, residual, residual)
         return self._trial(d, curvature, image, residual)
 
-    def _trial(self, d: Vector, curvature: float, image: float, residual: Vector) -> Trial:
-        space = self._space
+    def _trial(self, d: Vector, curvature: float, image: Vector, residual: Vector) -> Trial:
+        point, space = self.point, self._space
         square = space.dot(d, d)
         metric_square = square if self._metric is None else space.dot(d, self._metric.matvec(d))
         if metric_square < 0:
             raise ValueError(f"metric: expected positive definite, got dᵀM d = {metric_square:g}")
         return Trial(
-            slope=space.dot(self.point.gradient, d),
+            slope=space.dot(point.lagrangian_gradient, d) - space.dot(point.multipliers, image),
             curvature=curvature,
             square=square,
             metric_square=metric_square,
-            image=image,
+            image=space.norm(image),
             dual_residual=space.norm(residual[: self._n]),
             primal_residual=space.norm(residual[self._n :]) / self.weight,
         )

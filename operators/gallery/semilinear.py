@@ -36,7 +36,7 @@ def semilinear_control(
     stiffness: Any = sum(along_axes(second * (w / h**2), dim))
     stiffness_diagonal = 2 * dim * w / h**2
     rows = np.repeat(np.arange(size, dtype=stiffness.indices.dtype), np.diff(stiffness.indptr))
-    diagonal_positions = np.flatnonzero(stiffness.indices == rows)
+    diagonal_positions = np.flatnonzero(stiffness.indices == rows).astype(rows.dtype)
     source = -w * sparse.eye_array(size)
 
     def objective(y: Vector, u: Vector) -> float:
