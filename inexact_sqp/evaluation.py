@@ -142,7 +142,8 @@ class Point(Values):
         if self._problem.preconditioner is None:
             return None
         self._counts.preconditioner += 1
-        source = self._problem.preconditioner(*self._arguments(self.x, self.multipliers), shift)
+        x, multipliers = self._arguments(self.x, self.multipliers)
+        source = self._problem.preconditioner(x, multipliers, shift)
         shape, name = (self.n + self.m,) * 2, "preconditioner(x, multipliers, shift)"
         return _Counted(source, shape, name, self._counts, "preconditioner")
 

@@ -78,7 +78,11 @@ class Operator:
         elif self._csr:
             self._kernels.product(factor, self._csr, v.copy() if v is out else v, out, add)
         else:
-            result = self._call("matvec", v, out.size) if self.matrix is None else self.matrix @ v
+            result = (
+                self._call("matvec", v, out.size)
+                if self.matrix is None
+                else _quietly(self.matrix, v)
+            )
             (self._kernels.axpy if add else self._kernels.scale)(factor, result, out)
 
     def apply_transposed(
@@ -93,7 +97,9 @@ class Operator:
             self._kernels.transposed_product(factor, self._csr, self._column_blocks, v, out, add)
         else:
             is_opaque = self.matrix is None
-            result = self._call("rmatvec", v, out.size) if is_opaque else self._transposed @ v
+            result = (
+                self._call("rmatvec", v, out.size) if is_opaque else _quietly(self._transposed, v)
+            )
             (self._kernels.axpy if add else self._kernels.scale)(factor, result, out)
 
     def matvec(self, v: Vector) -> Vector:
@@ -134,6 +140,11 @@ class Operator:
                 raise missing from None
             raise ValueError(f"{self.name}.{method}: expected shape ({size},); {error}") from None
         return as_vector(result, size, f"{self.name}.{method}")
+
+
+def _quietly(matrix: Any, v: Vector) -> Any:
+    with np.errstate(over="ignore", invalid="ignore"):  # callers look for inf and NaN
+        return matrix @ v
 
 
 def _as_matrix(source: OperatorLike, shape: tuple[int, int], name: str) -> Any:

@@ -14,12 +14,13 @@ from .monitor import Monitor
 from .norms import gain
 from .progress import Table
 from .result import Iterate, Record, Result, Status, Stop
-from .stopping import Targets
+from .stopping import Estimate, StoppingTest, Targets
 
 Callback: TypeAlias = Callable[[Iterate], bool | None]
 
 _DIVERGED = 1e20  # growth of ‖x‖ that counts as infinite
-_FLAT = 1e-6  # relative slope of ‖c‖ at which a stall is put down to infeasibility
+_SUCCESS = "The first-order optimality conditions hold to the tolerance."
+_FLAT = 1e-4  # relative slope of ‖c‖ at which a stall is put down to infeasibility
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,16 @@ class Move:
 
     values: Values
     multipliers: Vector
+    estimate: Estimate | None  # the full step, unless it was held back
     details: dict[str, Any]
+
+
+class Stall(Stop):
+    """A driver cannot go on, perhaps because its step, `estimate`, is too small to matter."""
+
+    def __init__(self, message: str, estimate: Estimate | None) -> None:
+        super().__init__(Status.STALLED, message)
+        self.estimate = estimate
 
 
 class Iteration(Protocol):
@@ -69,16 +79,18 @@ class Loop:
     def run(
         self,
         iteration: Iteration,
-        test: Callable[[Point], Targets],
+        test: StoppingTest,
         max_iterations: int,
         callback: Callback | None,
     ) -> Result:
         try:
-            is_stop_asked = False
+            is_stop_asked, is_settled = False, test.is_settled(self.point, None)
             while True:
                 targets = test(self.point)
-                self._check_ending(targets, max_iterations, is_stop_asked)
-                self._advance(iteration, targets)
+                if targets.are_met and is_settled:
+                    raise Stop(Status.CONVERGED, _SUCCESS)
+                self._check_limits(targets, max_iterations, is_stop_asked)
+                is_settled = self._advance(iteration, test, targets)
                 is_stop_asked = callback is not None and self._report(callback)
         except Stop as stop:
             status, message = stop.status, stop.message
@@ -104,7 +116,7 @@ class Loop:
             history=tuple(self._history),
         )
 
-    def _check_ending(self, targets: Targets, max_iterations: int, is_stop_asked: bool) -> None:
+    def _check_limits(self, targets: Targets, max_iterations: int, is_stop_asked: bool) -> None:
         if self.point.x_norm > self._horizon:
             if targets.is_feasible and self.point.f < self._history[0].fun:
                 raise Stop(
@@ -113,8 +125,6 @@ class Loop:
                     "Check its sign, or add a regularization or a constraint.",
                 )
             raise Stop(Status.STALLED, "The iterates diverge. Try a start nearer to feasibility.")
-        if targets.is_stationary and targets.is_feasible:
-            raise Stop(Status.CONVERGED, "The first-order conditions hold to the tolerance.")
         if is_stop_asked:
             raise Stop(Status.INTERRUPTED, "The callback asked to stop.")
         if len(self._history) > max_iterations:
@@ -125,12 +135,16 @@ class Loop:
             )
         self._monitor.poll()
 
-    def _advance(self, iteration: Iteration, targets: Targets) -> None:
+    def _advance(self, iteration: Iteration, test: StoppingTest, targets: Targets) -> bool:
+        """Move to the next point, and say whether the step shows x to be settled."""
         inner_before = self._monitor.inner_iterations
         try:
             move = iteration(self.point, targets)
-        except Stop as stop:
-            if stop.status is Status.STALLED and not targets.is_feasible and self._is_c_flat():
+        except Stall as stall:
+            is_settled = targets.is_at_rounding_level or test.is_settled(self.point, stall.estimate)
+            if targets.are_met and is_settled:
+                raise Stop(Status.CONVERGED, _SUCCESS) from None
+            if not targets.is_feasible and self._is_c_least():
                 raise Stop(
                     Status.INFEASIBLE,
                     "The constraint violation is stationary here, and not zero. Check that the "
@@ -147,9 +161,13 @@ class Loop:
             )
         inner = self._monitor.inner_iterations - inner_before
         self._record({"inner_iterations": inner, **move.details})
+        return test.is_settled(self.point, move.estimate)
 
-    def _is_c_flat(self) -> bool:
+    def _is_c_least(self) -> bool:
+        """Whether ‖c‖ has fallen to where it is flat. A flat start may well be a maximum."""
         point = self.point
+        if point.infeasibility >= 0.999 * max(record.infeasibility for record in self._history):
+            return False
         slope = gain(point.jacobian.rmatvec, point.c, point.space)
         return slope * max(point.x_norm, 1.0) <= _FLAT * point.infeasibility
 

@@ -1,5 +1,7 @@
 """Operator norms, estimated from products."""
 
+import numpy as np
+
 from .checks import Vector
 from .linear import Product
 from .space import VectorSpace
@@ -26,7 +28,9 @@ def two_norm(products: list[Product], size: int, space: VectorSpace) -> float:
 
 
 def one_norm(product: Product, transposed: Product, size: int, space: VectorSpace) -> float:
-    """A lower estimate of ‖B‖₁, as a rule exact, by Hager's (1984) method."""
+    """‖B‖₁: exact for a few columns, and otherwise Hager's (1984) estimate from below."""
+    if size <= 50:
+        return max((space.sum_norm(product(column)) for column in np.eye(size)), default=0.0)
     v = space.probe(size)
     v /= space.sum_norm(v)
     estimate = 0.0

@@ -1,5 +1,6 @@
 """The description of an optimization problem."""
 
+import math
 from collections.abc import Callable
 
 from numpy.typing import ArrayLike
@@ -43,6 +44,8 @@ class Problem:
 
     # Whether jacobian, hessian and preconditioner are known not to write to their arguments.
     _operators_spare_arguments = False
+    # A known size of the reduced Hessian's small eigenvalues, in units of the metric.
+    _metric_curvature = math.inf
 
     def __init__(
         self,

@@ -49,7 +49,7 @@ class VectorSpace:
         """Pseudo-random entries of mean square one, none zero, the same at every call."""
         if self._noise.size < size:
             self._noise = np.frombuffer(np.random.default_rng(0).bytes(size), dtype=np.int8) | 1
-        return self._noise[:size] * (1 / 74)
+        return np.multiply(self._noise[:size], 1 / 74, dtype=np.float64)
 
     def scale(self, a: float, x: Vector, out: Vector) -> Vector:
         """out = a x."""

@@ -2,8 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import Protocol
 
-from .checks import ROUNDING
+import numpy as np
+
+from .checks import ROUNDING, Vector
 from .evaluation import Point
 from .norms import gain
 
@@ -12,12 +15,32 @@ _MOST_NOISE = 1e-7
 
 @dataclass(frozen=True)
 class Targets:
-    """The verdict on a point, and the ‖∇L‖₂ and ‖c‖₂ that a step need not go below."""
+    """The verdict on a point's residuals, and the ‖∇L‖₂ and ‖c‖₂ that a step need not go below."""
 
     optimality: float
     infeasibility: float
     is_stationary: bool
     is_feasible: bool
+    is_at_rounding_level: bool = False
+
+    @property
+    def are_met(self) -> bool:
+        return self.is_stationary and self.is_feasible
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A driver's estimate d of the way to the solution, and dᵀW d."""
+
+    direction: Vector
+    energy: float
+
+
+class StoppingTest(Protocol):
+    def __call__(self, point: Point) -> Targets: ...
+
+    def is_settled(self, point: Point, estimate: Estimate | None) -> bool:
+        """Whether the step to this point, or from it, confirms what small residuals suggest."""
 
 
 class PublishedTest:
@@ -36,43 +59,68 @@ class PublishedTest:
             point.space.max_norm(point.c) <= self._infeasibility,
         )
 
+    def is_settled(self, point: Point, estimate: Estimate | None) -> bool:
+        return True
+
 
 class RelativeTest:
     """Residuals against scales in their own units, so that units and mesh size cancel.
 
     Each scale comes from the start. It is capped by what a change of x by its own size would
     cause here, so that a far start does not loosen the test, and has a floor, so that a start at
-    the solution does not put it out of reach.
+    the solution does not put it out of reach. A stiff direction can still hide a large error in
+    a flat one, which only the length of a step reveals: see `is_settled`.
     """
 
     def __init__(self, tol: float, start: Point) -> None:
         self._tol = tol
-        self._first_infeasibility = start.infeasibility
-        self._first_gradient = self._first_slope = self._largest_x = 0.0
+        self._first_optimality, self._first_infeasibility = start.optimality, start.infeasibility
+        self._first_gradient = self._gradient_floor = self._first_slope = self._largest_x = 0.0
 
     def __call__(self, point: Point) -> Targets:
         self._largest_x = max(self._largest_x, point.x_norm)
         size = max(point.x_norm, min(self._largest_x, 1.0))  # the solution may be 0
         unit = min(size, math.sqrt(point.n))  # an offset in x must not raise the floors
-        optimality = self._optimality_target(point, size, unit)
+        optimality, noise = self._optimality_target(point, size, unit)
         infeasibility = self._infeasibility_target(point, size, unit)
         return Targets(
             optimality,
             infeasibility,
             point.optimality <= optimality < math.inf,
             point.infeasibility <= infeasibility < math.inf,
+            point.optimality <= noise and point.infeasibility <= point.c_noise,
         )
 
-    def _optimality_target(self, point: Point, size: float, unit: float) -> float:
+    def is_settled(self, point: Point, estimate: Estimate | None) -> bool:
+        if point.optimality == point.infeasibility == 0:
+            return True
+        if estimate is None:
+            return False
+        space, allowed = point.space, self._tol * abs(point.f)
+        gap = abs(space.dot(point.multipliers, point.c))  # what feasibility would cost in f
+        if abs(estimate.energy) <= 100 * allowed and gap <= 10 * allowed:
+            return True
+        # Where f is near 0, x has to tell, and entry by entry, since its units may be mixed.
+        unit = min(max(space.max_norm(point.x), self._tol * min(self._largest_x, 1.0)), 1.0)
+        allowance = math.sqrt(self._tol) * unit + max(self._tol / 100, ROUNDING) * np.abs(point.x)
+        return space.max_norm(np.maximum(np.abs(estimate.direction) - allowance, 0)) == 0
+
+    def _optimality_target(self, point: Point, size: float, unit: float) -> tuple[float, float]:
+        """The target, and the rounding error within it."""
         if not self._first_gradient:
-            self._first_gradient = max(point.gradient_norm, 1e-3 * unit * point.hessian_norm)
-        scale = max(point.gradient_norm, min(self._first_gradient, size * point.hessian_norm))
-        # A steep direction must not hide a residual that lies in a flat one.
-        reach = size * gain(point.hessian.matvec, point.lagrangian_gradient, point.space)
-        target = min(self._tol * scale, math.sqrt(self._tol) * reach)
+            self._first_gradient = point.gradient_norm
+            self._gradient_floor = 1e-3 * unit * point.hessian_norm
+        rounding = (
+            ROUNDING * size * gain(point.hessian.matvec, point.lagrangian_gradient, point.space)
+        )
+        first = self._first_gradient
+        # A Hessian that is far too large makes any start look like a solution; its steps do not.
+        if point.optimality <= max(self._first_optimality / 2, rounding):
+            first = max(first, self._gradient_floor)
+        scale = max(point.gradient_norm, min(first, size * point.hessian_norm))
         # Rounding excuses a residual, but not the rounding that diverging multipliers cause.
-        noise = min(point.optimality_noise + ROUNDING * reach, _MOST_NOISE * scale)
-        return max(target, noise, ROUNDING**1.5 * scale)
+        noise = min(point.optimality_noise + rounding, _MOST_NOISE * scale)
+        return max(self._tol * scale, noise), noise
 
     def _infeasibility_target(self, point: Point, size: float, unit: float) -> float:
         gains = [gain(point.jacobian.rmatvec, v, point.space) for v in (point.c, point.multipliers)]

@@ -88,6 +88,7 @@ class PDEProblem(Problem):
         self._regularization = None
         if regularization is not None:
             self._regularization = Regularization(regularization, self.controls)
+            self._metric_curvature = 1.0
         self._caches: dict[int, _Cache] = {}
         super().__init__(
             objective=lambda x: objective(*self.split(x)),

@@ -5,6 +5,9 @@ import enum
 import math
 from typing import ClassVar, Protocol
 
+import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
+
 from ..checks import EPSILON, Vector
 from ..space import VectorSpace
 
@@ -45,6 +48,7 @@ class KrylovSolver(abc.ABC):
         self.solution, self.residual = solution, residual
         self.residual_norm = space.norm(residual)
         self.iterations = 0
+        self._tridiagonal: list[tuple[float, float]] = []  # Lanczos's (α, β)
         self._rounding_level = NEGLIGIBLE * self.residual_norm
 
     def advance(self) -> Ending | None:
@@ -56,6 +60,13 @@ class KrylovSolver(abc.ABC):
             self.iterations += 1
             ending = self._iterate()
         return Ending.SOLVED if self.residual_norm <= self._rounding_level else ending
+
+    def ritz_values(self) -> Vector:
+        """The eigenvalues, rising, of a symmetric, unpreconditioned K on the Krylov space."""
+        if not self._tridiagonal:
+            return np.empty(0)
+        diagonal, below = np.array(self._tridiagonal).T
+        return np.asarray(eigvalsh_tridiagonal(diagonal, below[:-1], check_finite=False))
 
     @abc.abstractmethod
     def _iterate(self) -> Ending | None: ...

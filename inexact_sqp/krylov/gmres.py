@@ -53,6 +53,7 @@ class Gmres(KrylovSolver):
             return Ending.NOT_FINITE
         column, below = self._orthogonalize(j + 1, projections)
         length = math.hypot(*column, below)
+        self._tridiagonal.append((column[j], below))
 
         for i, (cosine, sine) in enumerate(self._rotations):
             upper, lower = column[i], column[i + 1]
@@ -95,6 +96,7 @@ class Gmres(KrylovSolver):
 
     def _begin_cycle(self) -> None:
         self.synchronize()
+        self._tridiagonal.clear()
         self._cycle_start = self._space.norm(self.residual)
         self._space.scale(1 / self._cycle_start, self.residual, out=self._v[0])
         self._rotations, self._rotated, self._applied = [], [self._cycle_start], np.empty(0)

@@ -52,6 +52,7 @@ class Minres(KrylovSolver):
         if square < -(negligible**2):
             return Ending.INDEFINITE_PRECONDITIONER
         beta_next = math.sqrt(max(square, 0.0))
+        self._tridiagonal.append((alpha, beta_next))
 
         (cosine_old, sine_old), (cosine, sine) = self._rotations
         second = sine_old * above

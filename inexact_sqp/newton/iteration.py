@@ -1,6 +1,7 @@
 """One iteration of Algorithm INS: the step, the penalty update and the line search."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -8,11 +9,10 @@ from ..checks import ROUNDING
 from ..evaluation import Evaluator, Point
 from ..krylov import Ending
 from ..line_search import Accepted, armijo_search
-from ..loop import Move
+from ..loop import Move, Stall
 from ..merit import Merit
 from ..monitor import Monitor
-from ..result import Status, Stop
-from ..stopping import Targets
+from ..stopping import Estimate, Targets
 from . import safeguards
 from .correction import second_order_correction
 from .forcing import AdaptiveForcing
@@ -31,7 +31,8 @@ class NewtonIteration:
     def __init__(self, options: "InexactNewton", evaluator: Evaluator, monitor: Monitor) -> None:
         self._options, self._evaluator, self._monitor = options, evaluator, monitor
         self._solvers = Solvers(options, evaluator.problem, monitor)
-        self._compute_step = StepComputation(options, self._solvers, evaluator.metric)
+        metric = evaluator.metric if options.scaling == "relative" else None
+        self._compute_step = StepComputation(options, self._solvers, metric)
         self._forcing = AdaptiveForcing(options.forcing)
         self._penalty = self._damping = 0.0
         self._idle_steps, self._residual_to_beat = 0, math.inf
@@ -53,12 +54,17 @@ class NewtonIteration:
         if options.adaptive_forcing:
             forcing = self._forcing(point, scales.weight, targets)
 
-        step = self._compute_step(point, scales, self._tests(point, scales), forcing, self._damping)
-        if step.test != "I" and step.trial.primal_residual < point.infeasibility:
+        damping = 0.0 if targets.are_met else self._damping
+        step = self._compute_step(point, scales, self._tests(point, scales), forcing, damping)
+        # A step that passed no test is followed too, if some penalty makes it a descent.
+        is_unproven = step.test is None and step.trial.primal_residual < point.infeasibility
+        if step.tests.test_two(step.trial) or is_unproven:
             least = step.tests.trial_penalty(step.trial)  # (4.5)
             if least > self._penalty:
                 self._penalty = scales.raised_penalty(least)
-        accepted = self._search(point, step, scales.shortest_step)  # (4.8)
+        estimate = step.estimate()
+        stall = partial(_stall, step, estimate)
+        accepted = self._search(point, step, scales.shortest_step(step.trial), stall)  # (4.8)
 
         multipliers = point.multipliers.copy()
         point.space.axpy(accepted.length * scales.weight, step.solution[point.n :], multipliers)
@@ -71,12 +77,12 @@ class NewtonIteration:
             "step_length": accepted.length,
             "corrected": accepted.corrected,
         }
-        return Move(accepted.values, multipliers, details)
+        return Move(accepted.values, multipliers, estimate, details)
 
     def _scales(self, point: Point) -> Scales:
         if self._options.scaling == "published":
             return PublishedScales(self._options, point)
-        return RelativeScales(self._options, point, self._evaluator.metric_norm)
+        return RelativeScales(self._options, point, self._evaluator)
 
     def _tests(self, point: Point, scales: Scales) -> SmartTests:
         options = self._options
@@ -95,7 +101,9 @@ class NewtonIteration:
             dual_forcing=options.dual_forcing,
         )
 
-    def _search(self, point: Point, step: Step, shortest: float) -> Accepted:
+    def _search(
+        self, point: Point, step: Step, shortest: float, stall: Callable[[str], Stall]
+    ) -> Accepted:
         options, trial = self._options, step.trial
         merit = Merit(point.space, self._penalty)
         reduction = step.tests.model_reduction(trial, self._penalty)  # (3.13): at most −Dφ
@@ -105,7 +113,7 @@ class NewtonIteration:
         terms = abs(point.f) + point.gradient_norm * size + 10 * curvature * size * size
         noise = ROUNDING * terms + self._penalty * point.c_noise
         if not reduction >= -noise:
-            raise _stalled("No step that lowers the merit function was found.", step)
+            raise stall("No step that lowers the merit function was found.")
         correct = partial(second_order_correction, step, self._solvers)
         admits = partial(safeguards.stays_near_constraints, point, trial)
         accepted = armijo_search(
@@ -121,20 +129,20 @@ class NewtonIteration:
             poll=self._monitor.poll,
         )
         if accepted is None:
-            raise _stalled("The line search found no decrease.", step)
+            raise stall("The line search found no decrease.")
         is_sound = step.test is not None and merit(point) - merit(accepted.values) > noise
-        self._watch_progress(point.residual(step.system.weight), is_sound, step)
+        if self._count_idle_steps(point.residual(step.system.weight), is_sound) >= _MOST_IDLE_STEPS:
+            raise stall(f"{_MOST_IDLE_STEPS} iterations in a row made no progress.")
         return accepted
 
-    def _watch_progress(self, residual: float, is_sound: bool, step: Step) -> None:
+    def _count_idle_steps(self, residual: float, is_sound: bool) -> int:
         self._idle_steps += 1
         if is_sound or residual < self._residual_to_beat:
             self._idle_steps, self._residual_to_beat = 0, 0.9 * residual
-        if self._idle_steps >= _MOST_IDLE_STEPS:
-            raise _stalled(f"{_MOST_IDLE_STEPS} iterations in a row made no progress.", step)
+        return self._idle_steps
 
 
-def _stalled(event: str, step: Step) -> Stop:
+def _stall(step: Step, estimate: Estimate | None, event: str) -> Stall:
     if step.test or step.ending is Ending.SOLVED:
         remedy = "Check the derivatives; if they are right, tol may be below the noise in f and c."
     elif step.ending:
@@ -147,4 +155,4 @@ def _stalled(event: str, step: Step) -> Stop:
             "The Krylov solver met max_inner_iterations before any test held: the problem needs "
             "a preconditioner, or a better one (docs/preconditioning.md)."
         )
-    return Stop(Status.STALLED, f"{event} {remedy}")
+    return Stall(f"{event} {remedy}", estimate)

@@ -57,7 +57,7 @@ class InexactNewton(Driver):
     constraint_forcing: float = 0.5
     dual_residual_ratio: float = 10.0
     tangential_ratio: float = 1.0
-    least_curvature: float = 1e-12
+    least_curvature: float = 1e-16
     penalty_margin: float = 0.2
     initial_penalty: float = 1e-6
     initial_shift: float = 0.1

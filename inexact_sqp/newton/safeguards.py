@@ -3,6 +3,7 @@
 import math
 
 from ..evaluation import Point, Values
+from ..krylov import Gmres, KrylovSolver
 from .smart import Trial
 
 _RUNAWAY = 1e4
@@ -11,6 +12,21 @@ _RUNAWAY = 1e4
 def multipliers_have_run_away(point: Point) -> bool:
     """Whether zero would fit far better. A bad λ inflates W, which inflates the next λ."""
     return point.optimality > _RUNAWAY * point.gradient_norm
+
+
+def hidden_negative_curvature(solver: KrylovSolver, point: Point) -> float:
+    """The size of a negative eigenvalue that the Krylov space reveals beyond the m of A, or 0.
+
+    A Newton step can pass the SMART tests on its way to a saddle point. But if K has more than m
+    negative Ritz values, W is indefinite on the null space of A. MINRES repeats Ritz values once
+    it loses orthogonality, so its count tells only where m is 0.
+    """
+    if point.has_preconditioner or (point.m and not isinstance(solver, Gmres)):
+        return 0.0
+    values = solver.ritz_values()
+    if values.size <= point.m or values[point.m] >= -1e-10 * abs(values).max():
+        return 0.0
+    return -float(values[point.m])
 
 
 def relaxed_penalty(penalty: float, point: Point) -> float:

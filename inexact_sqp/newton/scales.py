@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from ..evaluation import Point
+from ..evaluation import Evaluator, Point
 from ..norms import gain, one_norm
 from .smart import Trial
 
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 class PublishedScales:
     """Section 6."""
 
-    shortest_step = 1e-6
     weight = 1.0
 
     def __init__(self, options: "InexactNewton", point: Point) -> None:
@@ -32,25 +31,27 @@ class PublishedScales:
         rows = one_norm(point.jacobian.rmatvec, point.jacobian.matvec, point.m, point.space)
         return min(math.sqrt(point.n) * columns, math.sqrt(point.m) * rows)
 
-    def next_shift(self, shift: float, trial: Trial) -> float:
+    def next_shift(self, shift: float, trial: Trial, hidden_curvature: float) -> float:
         return 10 * shift + self._options.initial_shift  # the sum of μ, 10 μ, 100 μ, …
 
     def raised_penalty(self, least: float) -> float:
         return least + 1e-4
 
+    def shortest_step(self, trial: Trial) -> float:
+        return 1e-6
+
 
 class RelativeScales:
     """The same quantities in the problem's own units."""
 
-    shortest_step = 1e-10
-
-    def __init__(self, options: "InexactNewton", point: Point, metric_norm: float) -> None:
+    def __init__(self, options: "InexactNewton", point: Point, evaluator: Evaluator) -> None:
         self._options, self._point = options, point
         self._length = max(point.x_norm, 1.0)
         # Where W vanishes, the gradient alone gives the units of f.
         self._curvature = point.hessian_norm or point.gradient_norm / self._length or 1.0
-        self._metric_norm = metric_norm
-        self.theta = options.least_curvature * self._curvature / metric_norm
+        self._metric_norm = evaluator.metric_norm
+        in_metric = min(self._curvature / self._metric_norm, evaluator.problem._metric_curvature)
+        self.theta = options.least_curvature * in_metric
 
     @cached_property
     def weight(self) -> float:
@@ -69,9 +70,8 @@ class RelativeScales:
         """
         point, dual = self._point, self._point.multipliers
         if not point.space.norm(dual) and (preconditioner := point.preconditioner(0.0)):
-            dual = preconditioner.matvec(np.concatenate([point.lagrangian_gradient, dual]))[
-                point.n :
-            ]
+            guess = preconditioner.matvec(np.concatenate([point.lagrangian_gradient, dual]))
+            dual = guess[point.n :]
         slope = gain(point.jacobian.rmatvec, dual, point.space)
         return slope if 0 < slope < math.inf else 0.0
 
@@ -79,18 +79,24 @@ class RelativeScales:
     def jacobian_bound(self) -> float:
         return 1.2 * self._point.jacobian_norm  # the estimate is from below
 
-    def next_shift(self, shift: float, trial: Trial) -> float:
+    def next_shift(self, shift: float, trial: Trial, hidden_curvature: float) -> float:
         point = self._point
         # With no curvature at all, this shift gives a step of ‖x‖ / initial_shift.
         least = self._options.initial_shift * point.residual(self.weight) / self._length
         if not trial.metric_square:
             return max(4 * shift, least / self._metric_norm)
-        mirrored = shift - 2 * trial.curvature / trial.metric_square
+        # Mirror the most negative curvature seen.
+        mirrored = (
+            shift + 2 * max(-trial.curvature, hidden_curvature * trial.square) / trial.metric_square
+        )
         least *= trial.square / trial.metric_square
         return max(4 * shift, mirrored, least, 4 * self.theta)
 
     def raised_penalty(self, least: float) -> float:
         return 1.1 * least
+
+    def shortest_step(self, trial: Trial) -> float:
+        return 1e-10 * self._length / max(math.sqrt(trial.square), self._length)
 
 
 Scales: TypeAlias = PublishedScales | RelativeScales

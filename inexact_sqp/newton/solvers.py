@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .options import InexactNewton
 
 FULL_BASIS = 2000  # up to this n + m, GMRES never restarts
-_BASIS_BYTES = 64 << 20  # a larger basis is given up as soon as that costs little
+_BASIS_BYTES = 128 << 20  # a larger basis is given up as soon as that costs little
 
 
 class Solvers:

@@ -10,6 +10,8 @@ from ..checks import Vector
 from ..evaluation import Point
 from ..krylov import Ending
 from ..linear import Operator
+from ..stopping import Estimate
+from .safeguards import hidden_negative_curvature
 from .scales import Scales
 from .smart import SmartTests, Trial
 from .solvers import Solvers
@@ -30,6 +32,16 @@ class Step:
     tests: SmartTests
     test: str | None  # the test that accepted the step
     ending: Ending | None  # or why the Krylov solver gave up; with neither, it met its limit
+    hidden_curvature: float  # the size of negative curvature seen beside the step
+
+    def estimate(self) -> Estimate | None:
+        """The step as a measure of the way left, unless the shift or the solver held it back."""
+        trial, system = self.trial, self.system
+        residual = math.hypot(trial.dual_residual, system.weight * trial.primal_residual)
+        is_solved = residual <= min(self.tests.kappa, 0.5) * system.point.residual(system.weight)
+        if not is_solved or system.shift * trial.metric_square > abs(trial.curvature) / 2:
+            return None
+        return Estimate(self.solution[: system.point.n], trial.curvature)
 
 
 @dataclass(frozen=True)
@@ -56,14 +68,14 @@ class StepComputation:
                 if self.options.safeguards and not point.space.norm(residual) <= initial:
                     solution, residual = np.zeros_like(solution), system.right_hand_side()
             step = self._solve(system, tests, solution, residual, forcing * initial)
-            if step.test or tests.is_convex:
+            if tests.is_convex or (step.test and not step.hidden_curvature):
                 break
             # Assumption 1(e). A shift mends a singular W but not a singular A, so try it once.
             is_singular = step.ending is Ending.BREAKDOWN and not was_singular
-            if not (is_singular or tests.needs_modification(step.trial)):
+            if not (is_singular or step.hidden_curvature or tests.needs_modification(step.trial)):
                 break
             was_singular |= is_singular
-            shift = scales.next_shift(shift, step.trial)
+            shift = scales.next_shift(shift, step.trial, step.hidden_curvature)
         return step
 
     def _solve(
@@ -88,10 +100,13 @@ class StepComputation:
                     if is_accurate if tests.verdict(trial) else tests.needs_modification(trial):
                         break
             solver.synchronize()
+            hidden = 0.0
+            if self.options.safeguards:
+                hidden = hidden_negative_curvature(solver, system.point)
             del solver  # frees the basis
             # Recurrences drift: only a real product may accept a step or modify W.
             trial = system.confirm(solution, residual)
             test = tests.verdict(trial)
             if test or ending or not remaining or tests.needs_modification(trial):
                 break
-        return Step(solution, trial, system, tests, test, ending)
+        return Step(solution, trial, system, tests, test, ending, hidden)

@@ -45,7 +45,7 @@ class PrimalDualSystem:
         return b
 
     def measure(self, solution: Vector, residual: Vector) -> Trial:
-        """The scalars of a trial step, from the solver's residual and no product with W or A."""
+        """The scalars of a trial step, from the solver's residual rather than from products."""
         point, space, n = self.point, self._space, self._n
         d = solution[:n]
         image = residual[n:] / -self.weight
@@ -55,6 +55,11 @@ class PrimalDualSystem:
             - space.dot(d, point.lagrangian_gradient)
             - self.weight * space.dot(solution[n:], image)
         )
+        cancelled = self.weight * space.norm(solution[n:]) * point.infeasibility
+        if abs(curvature) < 1e-12 * cancelled:  # d is next to nothing, and so are these sums
+            product = np.empty(n)
+            self._shifted_hessian(d, product)
+            curvature, image = space.dot(d, product), point.jacobian.matvec(d)
         return self._trial(d, curvature, image, residual)
 
     def confirm(self, solution: Vector, residual: Vector) -> Trial:

@@ -29,7 +29,7 @@ def semilinear_control(
     check_number(alpha, "alpha")
     h, size = 1 / (grid + 1), grid**dim
     w = h**dim
-    points = h * np.arange(1, grid + 1)
+    points = np.linspace(h, 1 - h, grid)
     target = 8 * bump(points, (0.4, 0.55, 0.5)[:dim], 20)
     target -= 3 * product_of([np.sin(2 * np.pi * points)] * dim)
     second = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(grid, grid))

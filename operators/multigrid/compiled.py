@@ -77,6 +77,12 @@ class CompiledLevel:
         _subtract_outer(*matrices.outer, x, b)
         spread(_sweep_backward, self._edges, matrices.triangles, self._inverse_diagonal, b, x)
 
+    def subtract_product(self, x: Vector, b: Vector, transposed: bool) -> None:
+        matrices = self._matrices[transposed]
+        spread(multiply, self._edges, matrices.triangles, _WHOLE, x, b, None, b)
+        _subtract_outer(*matrices.outer, x, b)
+        b[self._rows] -= _reciprocal(self._inverse_diagonal.copy()) * x[self._rows]
+
     def restrict(self, v: Vector, transposed: bool = False) -> Vector:
         coarse, restriction = np.empty(self._coarse_size), self._matrices[transposed].restriction
         spread(multiply, self._coarse_edges, restriction, _WHOLE, v, None, None, coarse)

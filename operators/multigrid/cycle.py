@@ -1,4 +1,4 @@
-"""The V(1,1) cycle: Gauss-Seidel over coarse then fine points down, and in reverse order up.
+"""The cycle: one Gauss-Seidel sweep down, coarse points first, and one up in reverse order.
 
 That order makes the cycle symmetric for a symmetric matrix, and makes the same cycle on the
 transposed levels its exact transpose for any other.
@@ -14,6 +14,8 @@ from inexact_sqp.memory import make_room
 
 from .hierarchy import Coarsening, coarsen, is_symmetric, normalized
 
+_LEAST_REVISITED = 3000  # entries; below this, calls cost more than arithmetic
+
 
 class Level(Protocol):
     def descend(self, b: Vector, x: Vector, transposed: bool) -> Vector:
@@ -21,6 +23,9 @@ class Level(Protocol):
 
     def ascend(self, b: Vector, x: Vector, correction: Vector, transposed: bool) -> None:
         """Add the prolonged correction to x and sweep backward. This may overwrite b."""
+
+    def subtract_product(self, x: Vector, b: Vector, transposed: bool) -> None:
+        """b -= A x."""
 
     def restrict(self, v: Vector) -> Vector: ...
 
@@ -48,6 +53,7 @@ class Multigrid:
         del matrix
         self._inverse = np.linalg.pinv(self._coarsest)
         self._levels: list[Level] = []
+        self._revisited = _revisited_depths([stage.matrix.nnz for stage in stages])
         while stages:  # one at a time, so that pyamg's copy is freed as ours is made
             self._levels.insert(0, make_level(stages.pop(), symmetric))
 
@@ -77,5 +83,26 @@ class Multigrid:
         level = self._levels[depth]
         coarse_b = level.descend(b, x, transposed)
         correction = np.empty_like(coarse_b)
-        self._cycle(depth + 1, coarse_b, correction, transposed)
+        if depth + 1 in self._revisited:
+            self._cycle(depth + 1, coarse_b.copy(), correction, transposed)
+            self._levels[depth + 1].subtract_product(correction, coarse_b, transposed)
+            remainder = np.empty_like(coarse_b)
+            self._cycle(depth + 1, coarse_b, remainder, transposed)
+            correction += remainder
+        else:
+            self._cycle(depth + 1, coarse_b, correction, transposed)
         level.ascend(b, x, correction, transposed)
+
+
+def _revisited_depths(entries: list[int]) -> set[int]:
+    """The levels to solve twice on, so that errors do not add up with depth as the mesh grows.
+
+    Each has an eighth of the entries of the one before, which keeps the extra work small.
+    """
+    depths: set[int] = set()
+    above = entries[0] if entries else 0
+    for depth, count in enumerate(entries):
+        if _LEAST_REVISITED * 2 ** len(depths) <= count <= above / 8:
+            depths.add(depth)
+            above = count
+    return depths

@@ -24,13 +24,17 @@ class Stage(NamedTuple):
     is_coarse: NDArray[np.bool_]  # for each point, whether the next level keeps it
 
 
-def ruge_stuben(matrix: Csr) -> Any:
+def ruge_stuben(matrix: Csr, thorough: bool = False) -> Any:
+    """Classical coarsening: quick, which suits regular grids, or thorough at twice the cost."""
     import pyamg
 
-    # Only negative couplings count as strong, so a mass matrix is smoothed and not coarsened.
-    strength = ("classical", {"theta": 0.25, "norm": "min"})
     return pyamg.ruge_stuben_solver(
-        matrix, strength=strength, interpolation="direct", max_coarse=COARSEST
+        matrix,
+        # Only negative couplings count as strong, so a mass matrix is smoothed and not coarsened.
+        strength=("classical", {"theta": 0.25, "norm": "min"}),
+        CF=("RS", {"second_pass": thorough}),
+        interpolation="classical" if thorough else "direct",
+        max_coarse=COARSEST,
     )
 
 

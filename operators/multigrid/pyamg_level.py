@@ -27,6 +27,9 @@ class PyamgLevel:
         x += self._prolongations[transposed] @ correction
         gauss_seidel_indexed(self._matrices[-transposed], x, b, self._order, sweep="backward")
 
+    def subtract_product(self, x: Vector, b: Vector, transposed: bool) -> None:
+        b -= self._matrices[-transposed] @ x
+
     def restrict(self, v: Vector, transposed: bool = False) -> Vector:
         return np.asarray(self._restrictions[transposed] @ v)
 

@@ -1,14 +1,17 @@
 """Keeps a hierarchy from one outer iteration to the next, for as long as it still works."""
 
+from functools import partial
+
 import numpy as np
 
 from inexact_sqp.checks import Vector
 from inexact_sqp.linear import Operator
 
 from .cycle import Multigrid
-from .hierarchy import Coarsening
+from .hierarchy import Coarsening, ruge_stuben
 
 _LARGEST_DRIFT = 0.3
+_POOR_ERROR = 0.25
 
 
 class ReusedMultigrid:
@@ -37,16 +40,25 @@ class ReusedMultigrid:
                 self._sums: Vector = sums
                 if self._error(operator, added) <= self._first_error + _LARGEST_DRIFT:
                     return self._cycle
+        self._build(operator, diagonal)
+        # On 3D stencils the thorough coarsening fills in so much that it costs more than it saves.
+        is_thin = operator.matrix.size <= 10 * operator.shape[0]
+        if self._coarsening is None and self._first_error > _POOR_ERROR and is_thin:
+            self._coarsening = partial(ruge_stuben, thorough=True)
+            self._build(operator, diagonal)
+        self._sums = sums
+        self._couplings: Vector = operator.diagonal() + added - sums
+        assert self._cycle is not None
+        return self._cycle
+
+    def _build(self, operator: Operator, diagonal: Vector | None) -> None:
+        added = 0.0 if diagonal is None else diagonal
         self._cycle = None  # free it first
         self._cycle = Multigrid(operator.matrix, operator.name, diagonal, self._coarsening)
-        entries = operator.diagonal() + added
-        self._sums = sums
-        self._couplings: Vector = entries - sums
-        self._smooth = np.empty_like(sums)
-        self._cycle.solve(np.sign(entries), self._smooth)
+        self._smooth = np.empty(operator.shape[0])
+        self._cycle.solve(np.sign(operator.diagonal() + added), self._smooth)
         self._smooth /= np.abs(self._smooth).max() or 1.0
         self._first_error: float = self._error(operator, added)
-        return self._cycle
 
     def _error(self, operator: Operator, added: Vector | float) -> float:
         assert self._cycle is not None
