@@ -129,12 +129,12 @@ class Point(Values):
     @cached_property
     def c_noise(self) -> float:
         """The rounding error to expect in ‖c‖."""
-        return self._rounding_error(self.jacobian.matvec, self.x)
+        return self.rounding_error(self.jacobian.matvec, self.x) if self.m else 0.0
 
     @cached_property
     def optimality_noise(self) -> float:
         """The rounding error to expect in the sum ∇f + Aᵀλ."""
-        return ROUNDING * self.gradient_norm + self._rounding_error(
+        return ROUNDING * self.gradient_norm + self.rounding_error(
             self.jacobian.rmatvec, self.multipliers
         )
 
@@ -163,10 +163,8 @@ class Point(Values):
         for name in cached:
             vars(self).pop(name, None)
 
-    def _rounding_error(self, product: Product, v: Vector) -> float:
+    def rounding_error(self, product: Product, v: Vector) -> float:
         """How much the product changes when each entry of v is rounded."""
-        if not self.m:
-            return 0.0
         perturbation = self.space.probe(v.size)
         perturbation *= v
         return ROUNDING * self.space.norm(product(perturbation))

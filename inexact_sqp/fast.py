@@ -5,15 +5,15 @@ import os
 from types import ModuleType
 
 SWITCH = "INEXACT_SQP_FAST"
-LARGE = 20_000  # entries of a vector from which compiled code pays
+LARGE = 100_000  # entries of a vector from which the kernels repay the import of numba
 
 
-def load_kernels(module: str, size: int) -> ModuleType | None:
-    """The named module of numba kernels, or None where vectors of `size` go through NumPy."""
+def load_kernels(module: str, size: int, nonzeros: int = 0) -> ModuleType | None:
+    """The named module of numba kernels, or None where vectors or a matrix are left to NumPy."""
     setting = os.environ.get(SWITCH) or "auto"
     if setting not in ("auto", "0", "1"):
         raise ValueError(f"{SWITCH}: expected 'auto', '0' or '1', got {setting!r}")
-    if setting == "0" or (setting == "auto" and size < LARGE):
+    if setting == "0" or (setting == "auto" and max(size, nonzeros // 3) < LARGE):
         return None
     try:
         importlib.import_module("numba")

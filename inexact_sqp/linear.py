@@ -57,7 +57,7 @@ class Operator:
         found = getattr(source, "shape", shape) if self.matrix is None else self.matrix.shape
         if tuple(found) != shape:
             raise ValueError(f"{name}: expected shape {shape}, got {tuple(found)}")
-        compiled = load_kernels("inexact_sqp.kernels", max(shape))
+        compiled = load_kernels("inexact_sqp.kernels", max(shape), getattr(self.matrix, "nnz", 0))
         self._kernels = compiled or numpy_kernels
         self._diagonal = self._csr = None
         if self.matrix is not None and sparse.issparse(self.matrix):

@@ -28,10 +28,3 @@ class Merit:
         size = self.space.norm(weighted) if self.norm == "l2" else self.space.sum_norm(weighted)
         linear = 0.0 if self.multipliers is None else self.space.dot(self.multipliers, c)
         return linear + self.penalty * size
-
-    def model_reduction(self, slope: float, c: Vector, linearized: Vector) -> float:
-        """The fall of φ's linear model along d, for slope = gᵀd and linearized = c + A d.
-
-        Its negative bounds the directional derivative of φ from above.
-        """
-        return self._constraint_terms(c) - self._constraint_terms(linearized) - slope

@@ -110,9 +110,10 @@ class RelativeTest:
         if not self._first_gradient:
             self._first_gradient = point.gradient_norm
             self._gradient_floor = 1e-3 * unit * point.hessian_norm
-        rounding = (
-            ROUNDING * size * gain(point.hessian.matvec, point.lagrangian_gradient, point.space)
-        )
+        curvature = gain(point.hessian.matvec, point.lagrangian_gradient, point.space)
+        rounding = ROUNDING * size * curvature
+        if point.optimality <= rounding and point.x_norm == size:  # look closer, entry by entry
+            rounding = min(rounding, point.rounding_error(point.hessian.matvec, point.x))
         first = self._first_gradient
         # A Hessian that is far too large makes any start look like a solution; its steps do not.
         if point.optimality <= max(self._first_optimality / 2, rounding):

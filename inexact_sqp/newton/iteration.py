@@ -62,7 +62,7 @@ class NewtonIteration:
             least = step.tests.trial_penalty(step.trial)  # (4.5)
             if least > self._penalty:
                 self._penalty = scales.raised_penalty(least)
-        estimate = step.estimate()
+        estimate = step.estimate(targets.are_met)
         stall = partial(_stall, step, estimate)
         accepted = self._search(point, step, scales.shortest_step(step.trial), stall)  # (4.8)
 

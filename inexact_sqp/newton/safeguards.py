@@ -31,7 +31,7 @@ def hidden_negative_curvature(solver: KrylovSolver, point: Point) -> float:
 
 def relaxed_penalty(penalty: float, point: Point) -> float:
     """Let π fall towards ‖λ‖, above which φ is exact: one left high makes the search crawl."""
-    return min(penalty, max(penalty / 10, point.space.norm(point.multipliers)))
+    return min(penalty, max(penalty / 10, point.space.norm(point.multipliers) or penalty))
 
 
 def stays_near_constraints(point: Point, step: Trial, trial: Values, length: float) -> bool:

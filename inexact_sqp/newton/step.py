@@ -34,12 +34,17 @@ class Step:
     ending: Ending | None  # or why the Krylov solver gave up; with neither, it met its limit
     hidden_curvature: float  # the size of negative curvature seen beside the step
 
-    def estimate(self) -> Estimate | None:
-        """The step as a measure of the way left, unless the shift or the solver held it back."""
+    def estimate(self, from_small_residuals: bool) -> Estimate | None:
+        """The step as a measure of the way left, unless the solver or the shift held it back.
+
+        Any shift can hide a flat direction, but minima that are not isolated always need one.
+        """
         trial, system = self.trial, self.system
         residual = math.hypot(trial.dual_residual, system.weight * trial.primal_residual)
         is_solved = residual <= min(self.tests.kappa, 0.5) * system.point.residual(system.weight)
-        if not is_solved or system.shift * trial.metric_square > abs(trial.curvature) / 2:
+        allowed = abs(trial.curvature) / 2 if from_small_residuals else 0.0
+        is_cut_short = self.ending not in (None, Ending.SOLVED)
+        if is_cut_short or not is_solved or system.shift * trial.metric_square > allowed:
             return None
         return Estimate(self.solution[: system.point.n], trial.curvature)
 

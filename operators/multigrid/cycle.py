@@ -46,7 +46,7 @@ class Multigrid:
 
         matrix, self._factors = normalized(matrix, name, diagonal)
         symmetric = is_symmetric(matrix)
-        compiled = load_kernels("operators.multigrid.compiled", matrix.shape[0])
+        compiled = load_kernels("operators.multigrid.compiled", matrix.shape[0], matrix.nnz)
         make_level = compiled.CompiledLevel if compiled else PyamgLevel
         make_room(30 * matrix.nnz)
         stages, self._coarsest = coarsen(matrix, coarsening)
