@@ -17,9 +17,9 @@ class AdaptiveForcing:
         self._last: tuple[float, float] | None = None
 
     def __call__(self, point: Point, weight: float, targets: Targets) -> float:
-        if is_cheap_to_solve(point):
-            return TIGHTEST
         residual = point.residual(weight)
+        if is_cheap_to_solve(point) or not residual:
+            return TIGHTEST
         forcing = self._largest
         if self._last:
             before = math.hypot(self._last[0], weight * self._last[1])

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import rosen, rosen_der, rosen_hess
 
 from inexact_sqp import InexactNewton, Problem
-from tests.problems import altered, circle, hs7, rosenbrock, scaled, unconstrained
+from tests.problems import altered, circle, hs7, quadratic, rosenbrock, scaled, unconstrained
 
 
 def check(problem, x0, expected, atol=1e-6, **options):
@@ -125,3 +125,9 @@ def test_the_reported_residuals_are_those_of_the_returned_point():
         assert result.fun == problem.objective(x)
         assert result.infeasibility == pytest.approx(np.linalg.norm(problem.constraints(x)))
         assert result.optimality == pytest.approx(np.linalg.norm(gradient), abs=1e-15)
+
+
+@pytest.mark.parametrize("n", [3, 300])
+def test_a_start_at_the_solution_with_wrong_multipliers(n):
+    problem = quadratic(np.eye(n), np.zeros(n), np.ones((1, n)), np.zeros(1))
+    assert not check(problem, np.zeros(n), np.zeros(n), multipliers=[5]).multipliers.any()
