@@ -40,7 +40,7 @@ def work(folder: Path) -> None:
 
     seconds: list[float] = []
     for _ in range(1 + job["repeats"]):
-        solve = prepare(Case(**job["case"]), *extra)  # afresh: a problem caches its hierarchy
+        solve = prepare(Case(**job["case"]), *extra)  # afresh, so that no solver keeps a cache
         start = time.perf_counter()
         answer = solve()
         seconds.append(time.perf_counter() - start)

@@ -4,6 +4,7 @@ That order makes the cycle symmetric for a symmetric matrix, and makes the same 
 transposed levels its exact transpose for any other.
 """
 
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,7 +13,7 @@ from inexact_sqp.checks import Vector
 from inexact_sqp.fast import load_kernels
 from inexact_sqp.memory import make_room
 
-from .hierarchy import Coarsening, coarsen, is_symmetric, normalized
+from .hierarchy import Coarsening, coarsen, is_symmetric, local_order, normalized, ruge_stuben
 
 _LEAST_REVISITED = 3000  # entries; below this, calls cost more than arithmetic
 
@@ -41,15 +42,23 @@ class Multigrid:
         name: str,
         diagonal: Vector | None = None,
         coarsening: Coarsening | None = None,
+        thorough: bool = False,
     ) -> None:
         from .pyamg_level import PyamgLevel
 
         matrix, self._factors = normalized(matrix, name, diagonal)
+        # A user's coarsening may refer to the rows by number.
+        self._order = None if coarsening else local_order(matrix)
+        if self._order is not None:
+            matrix = matrix[self._order][:, self._order]
+            matrix.sort_indices()
         symmetric = is_symmetric(matrix)
         compiled = load_kernels("operators.multigrid.compiled", matrix.shape[0], matrix.nnz)
         make_level = compiled.CompiledLevel if compiled else PyamgLevel
         make_room(30 * matrix.nnz)
-        stages, self._coarsest = coarsen(matrix, coarsening)
+        stages, self._coarsest = coarsen(
+            matrix, coarsening or partial(ruge_stuben, thorough=thorough)
+        )
         del matrix
         self._inverse = np.linalg.pinv(self._coarsest)
         self._levels: list[Level] = []
@@ -60,21 +69,30 @@ class Multigrid:
     def solve(self, b: Vector, out: Vector) -> None:
         """out ≈ A⁻¹ b. This overwrites b."""
         b *= self._factors
-        self._cycle(0, b, out, transposed=False)
+        self._ordered_cycle(b, out, transposed=False)
 
     def solve_transposed(self, b: Vector, out: Vector) -> None:
         """out ≈ A⁻ᵀ b. This overwrites b."""
-        self._cycle(0, b, out, transposed=True)
+        self._ordered_cycle(b, out, transposed=True)
         out *= self._factors
 
     def add_diagonal(self, change: Vector) -> None:
         """Follow a change of the diagonal for less than a cycle, by lumping it on coarse levels."""
         change = self._factors * change
+        if self._order is not None:
+            change = change[self._order]
         for level in self._levels:
             level.add_diagonal(change)
             change = level.restrict(change)
         self._coarsest += np.diag(change)
         self._inverse = np.linalg.pinv(self._coarsest)
+
+    def _ordered_cycle(self, b: Vector, x: Vector, transposed: bool) -> None:
+        if self._order is None:
+            self._cycle(0, b, x, transposed)
+        else:
+            self._cycle(0, b.take(self._order), b, transposed)
+            x[self._order] = b
 
     def _cycle(self, depth: int, b: Vector, x: Vector, transposed: bool) -> None:
         if depth == len(self._levels):

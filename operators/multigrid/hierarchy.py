@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from inexact_sqp.checks import Vector
 
@@ -67,11 +68,21 @@ def normalized(source: Any, name: str, diagonal: Vector | None) -> tuple[Csr, Ve
     return matrix, factors
 
 
-def coarsen(matrix: Csr, coarsening: Coarsening | None) -> tuple[list[Stage], Vector]:
+def local_order(matrix: Csr) -> NDArray[np.int32] | None:
+    """A numbering that keeps neighbours close, for caches and threads; None if this one does."""
+    size = matrix.shape[0]
+    sample = np.arange(0, size, 1 + size // 1000)
+    entries = matrix[sample].tocoo()
+    if np.abs(entries.col - sample[entries.row]).sum() <= entries.nnz * size / 10:
+        return None
+    return np.ascontiguousarray(reverse_cuthill_mckee(matrix), dtype=np.int32)
+
+
+def coarsen(matrix: Csr, coarsening: Coarsening) -> tuple[list[Stage], Vector]:
     """The levels to smooth on, and the dense matrix below them."""
     stages = []
     if matrix.shape[0] > COARSEST:
-        hierarchy = (coarsening or ruge_stuben)(matrix)
+        hierarchy = coarsening(matrix)
         if not hasattr(hierarchy, "levels"):
             found = type(hierarchy).__name__
             raise TypeError(f"multigrid(matrix): expected a pyamg MultilevelSolver, got {found}")

@@ -1,14 +1,12 @@
 """Keeps a hierarchy from one outer iteration to the next, for as long as it still works."""
 
-from functools import partial
-
 import numpy as np
 
 from inexact_sqp.checks import Vector
 from inexact_sqp.linear import Operator
 
 from .cycle import Multigrid
-from .hierarchy import Coarsening, ruge_stuben
+from .hierarchy import Coarsening
 
 _LARGEST_DRIFT = 0.3
 _POOR_ERROR = 0.25
@@ -25,6 +23,7 @@ class ReusedMultigrid:
     def __init__(self, coarsening: Coarsening | None) -> None:
         self._coarsening = coarsening
         self._cycle: Multigrid | None = None
+        self._is_thorough = False
 
     def fit(self, operator: Operator, diagonal: Vector | None = None) -> Multigrid:
         """A cycle for operator + diag(diagonal)."""
@@ -43,8 +42,9 @@ class ReusedMultigrid:
         self._build(operator, diagonal)
         # On 3D stencils the thorough coarsening fills in so much that it costs more than it saves.
         is_thin = operator.matrix.size <= 10 * operator.shape[0]
-        if self._coarsening is None and self._first_error > _POOR_ERROR and is_thin:
-            self._coarsening = partial(ruge_stuben, thorough=True)
+        is_quick = self._coarsening is None and not self._is_thorough
+        if is_quick and is_thin and self._first_error > _POOR_ERROR:
+            self._is_thorough = True
             self._build(operator, diagonal)
         self._sums = sums
         self._couplings: Vector = operator.diagonal() + added - sums
@@ -54,7 +54,9 @@ class ReusedMultigrid:
     def _build(self, operator: Operator, diagonal: Vector | None) -> None:
         added = 0.0 if diagonal is None else diagonal
         self._cycle = None  # free it first
-        self._cycle = Multigrid(operator.matrix, operator.name, diagonal, self._coarsening)
+        self._cycle = Multigrid(
+            operator.matrix, operator.name, diagonal, self._coarsening, self._is_thorough
+        )
         self._smooth = np.empty(operator.shape[0])
         self._cycle.solve(np.sign(operator.diagonal() + added), self._smooth)
         self._smooth /= np.abs(self._smooth).max() or 1.0

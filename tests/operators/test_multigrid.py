@@ -56,7 +56,7 @@ def test_the_cycle_converges_repeats_itself_and_has_a_true_transpose(name):
     matrix = MATRICES[name]()
     before = matrix.copy()
     cycle = Multigrid(matrix, name)
-    assert remaining_error(cycle, matrix, 8) < (1e-2 if name == "shuffled" else 1e-4)
+    assert remaining_error(cycle, matrix, 8) < 1e-4
     u, v = np.random.default_rng(1).normal(size=(2, matrix.shape[0]))
     image = apply(cycle.solve, v)
     assert u @ image == pytest.approx(v @ apply(cycle.solve_transposed, u), rel=1e-9)
@@ -67,19 +67,20 @@ def test_the_cycle_converges_repeats_itself_and_has_a_true_transpose(name):
     np.testing.assert_array_equal(matrix.data, before.data)
 
 
-def test_another_coarsening():
-    matrix = poisson(60, 60)
+@pytest.mark.parametrize("matrix", [poisson(60, 60), shuffled()])
+def test_another_coarsening(matrix):
     cycle = Multigrid(matrix, "matrix", coarsening=pyamg.smoothed_aggregation_solver)
     assert remaining_error(cycle, matrix, 12) < 1e-3
 
 
-def test_levels_are_kept_while_they_work():
+@pytest.mark.parametrize("matrix", [poisson(60, 60), shuffled()])
+def test_levels_are_kept_while_they_work(matrix):
     def fit(matrix):
         cycle = reused.fit(Operator(matrix, matrix.shape, "matrix"))
         assert remaining_error(cycle, matrix, 6) < 2e-3
         return cycle
 
-    reused, matrix = ReusedMultigrid(None), poisson(60, 60)
+    reused = ReusedMultigrid(None)
     first = fit(matrix)
     assert fit(matrix + sparse.diags_array(np.linspace(0, 0.1, 3600))) is first
     assert fit(1.1 * matrix) is first
