@@ -128,18 +128,20 @@ class Operator:
         return self._kernels.column_blocks(self._csr, self.shape[1])
 
     def _call(self, method: str, v: Vector, size: int) -> Vector:
-        missing = TypeError(f"{self.name}: expected an operator with {method}, got one without")
         if not hasattr(self._source, method):
-            raise missing
+            raise self._lacks(method)
         try:
             result = getattr(self._source, method)(v.copy())  # it may overwrite its argument
         except (NotImplementedError, ValueError) as error:
             if not _raised_by_linear_operator(error):
                 raise
             if isinstance(error, NotImplementedError):
-                raise missing from None
+                raise self._lacks(method) from None
             raise ValueError(f"{self.name}.{method}: expected shape ({size},); {error}") from None
         return as_vector(result, size, f"{self.name}.{method}")
+
+    def _lacks(self, method: str) -> TypeError:
+        return TypeError(f"{self.name}: expected an operator with {method}, got one without")
 
 
 def _quietly(matrix: Any, v: Vector) -> Any:

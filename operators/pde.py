@@ -117,7 +117,10 @@ class PDEProblem(Problem):
 
     @property
     def _cache(self) -> "_Cache":
-        return self._caches.setdefault(threading.get_ident(), _Cache(self._coarsening))
+        thread = threading.get_ident()
+        if thread not in self._caches:
+            self._caches[thread] = _Cache(self._coarsening)
+        return self._caches[thread]
 
     def _gradient(self, x: Vector) -> Vector:
         f_y, f_u = _pair(self._user_gradient(*self.split(x)), "gradient(y, u)", "(f_y, f_u)")

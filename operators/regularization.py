@@ -7,6 +7,7 @@ from scipy import sparse
 
 from inexact_sqp.checks import Vector
 from inexact_sqp.linear import InPlaceOperator, Operator, OperatorLike
+from inexact_sqp.norms import gain
 from inexact_sqp.space import VectorSpace
 
 from .multigrid import Multigrid, is_symmetric
@@ -71,10 +72,9 @@ def estimated_inverse(hessian: Operator, states: int, shift: float) -> Transform
     size = hessian.shape[0]
     space = VectorSpace(size)
     probe = space.probe(size)
-    whole = space.norm(hessian.matvec(probe)) / space.norm(probe)
     probe[:states] = 0
-    block = space.norm(hessian.matvec(probe)[states:]) / space.norm(probe)
-    scale = (block or whole) + shift or 1.0
+    block = gain(lambda v: hessian.matvec(v)[states:], probe, space)
+    scale = (block or gain(hessian.matvec, space.probe(size), space)) + shift or 1.0
 
     def solve(v: Vector) -> None:
         v /= scale
