@@ -1,7 +1,7 @@
 """The only place where the user's functions are called: checked, counted and cached.
 
-Each call gets its own copy of x and each returned vector is copied, so functions may overwrite
-their arguments and reuse their buffers.
+Each call gets its own copy of x, here or from a problem that makes its own, and each returned
+vector is copied, so functions may overwrite their arguments and reuse their buffers.
 """
 
 import math

@@ -14,9 +14,9 @@ from .iteration import NewtonIteration
 class InexactNewton(Driver):
     """Algorithm INS: Newton steps from a Krylov solver that SMART tests stop.
 
-    It succeeds when ‖∇f + Aᵀλ‖₂ ≤ tol·G and ‖c‖₂ ≤ tol·C. G and C are the largest ‖∇f‖₂ and ‖c‖₂
-    met so far, capped by what a change of x by its own size would cause at the final point;
-    docs/options.md has the whole test. See `Problem` for an example.
+    It succeeds when ‖∇f + Aᵀλ‖₂ ≤ tol·G, ‖c‖₂ ≤ tol·C and the last Newton step was small. G and
+    C come from ‖∇f‖₂ and ‖c‖₂ at the start, capped by what a change of x by its own size would
+    cause at the final point; docs/options.md has the whole test. See `Problem` for an example.
 
     Args:
         tol: The relative tolerance.
@@ -43,8 +43,8 @@ class InexactNewton(Driver):
             null space of A; none is added beyond it (section 7). 0 declares a convex problem.
         sufficient_decrease: η of (4.8).
         second_order_correction: Whether a rejected unit step is corrected for c's curvature.
-        safeguards: Whether to damp steps after a short one, let π fall, bound the growth of ‖c‖
-            and reset runaway multipliers.
+        safeguards: Whether to damp steps after a short one, let π fall, bound the growth of ‖c‖,
+            reset runaway multipliers and look for negative curvature beside the step.
     """
 
     krylov: Literal["auto", "minres", "gmres"] = "auto"

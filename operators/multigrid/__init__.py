@@ -1,4 +1,4 @@
-"""V-cycles on pyamg's hierarchies, as approximate state and adjoint solves."""
+"""Cycles on pyamg's hierarchies, as approximate state and adjoint solves."""
 
 from .cycle import Multigrid
 from .hierarchy import Coarsening, is_symmetric
