@@ -7,14 +7,21 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from .checks import as_finite_vector, check_choice, check_functions, check_integer, check_number
-from .evaluation import Evaluator
+from .checks import (
+    Vector,
+    as_finite_vector,
+    check_choice,
+    check_functions,
+    check_integer,
+    check_number,
+)
+from .evaluation import Evaluator, Point
 from .loop import Callback, Iteration, Loop
 from .monitor import Monitor
 from .problem import Problem
 from .progress import Table
 from .result import Result
-from .stopping import PublishedTest, RelativeTest
+from .stopping import PublishedTest, RelativeTest, StoppingTest
 
 _STOPPING_TESTS: dict[str, type[RelativeTest | PublishedTest]] = {
     "relative": RelativeTest,
@@ -49,7 +56,7 @@ class Driver(abc.ABC):
     def solve(
         self,
         problem: Problem,
-        x0: ArrayLike,
+        x0: ArrayLike | Result,
         *,
         multipliers: ArrayLike | None = None,
         callback: Callback | None = None,
@@ -58,6 +65,7 @@ class Driver(abc.ABC):
         """Minimize from x0, which is left as it is.
 
         Args:
+            x0: The first point, or an earlier `Result` to go on from with its multipliers.
             multipliers: The first multipliers, for a warm start. Default: zero.
             callback: Called with an `Iterate` after each iteration. It ends the solve by
                 returning True or raising `StopIteration`.
@@ -66,6 +74,10 @@ class Driver(abc.ABC):
         if not isinstance(problem, Problem):
             raise TypeError(f"problem: expected a Problem, got {type(problem).__name__}")
         check_functions({}, {"callback": callback})
+        earlier = x0 if isinstance(x0, Result) else None
+        if isinstance(x0, Result):
+            multipliers = x0.multipliers if multipliers is None else multipliers
+            x0 = x0.x
         x = as_finite_vector(x0, problem._variable_count(), "x0")
         if not x.size:
             raise ValueError("x0: expected at least one variable, got none")
@@ -75,13 +87,24 @@ class Driver(abc.ABC):
         iteration = self._iteration(evaluator, monitor)
         problem._forget()
         try:
-            loop = Loop(evaluator, monitor, table, x, multipliers)
-            test = _STOPPING_TESTS[self.stopping](self.tol, loop.point)
+            bound_multipliers = None
+            if earlier and evaluator.bounds:
+                bound_multipliers = earlier.bound_multipliers.copy()
+            x = self._first_x(evaluator, x, is_warm=earlier is not None)
+            loop = Loop(evaluator, monitor, table, x, multipliers, bound_multipliers)
+            test = self._stopping_test(loop.point)
             return loop.run(iteration, test, self.max_iterations, callback)
         finally:
             problem._forget()
             if table:
                 table.close()
+
+    def _first_x(self, evaluator: Evaluator, x0: Vector, is_warm: bool) -> Vector:
+        """Where the user's functions are first called."""
+        return evaluator.bounds.clip(x0) if evaluator.bounds else x0
+
+    def _stopping_test(self, start: Point) -> StoppingTest:
+        return _STOPPING_TESTS[self.stopping](self.tol, start)
 
     @abc.abstractmethod
     def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:

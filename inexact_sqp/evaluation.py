@@ -5,10 +5,12 @@ vector is copied, so functions may overwrite their arguments and reuse their buf
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
+from .box import Box
 from .checks import ROUNDING, Vector, as_scalar, as_vector
 from .linear import Operator, OperatorLike, Product
 from .norms import two_norm
@@ -26,6 +28,24 @@ class Evaluator:
         self.space = VectorSpace(n)
         self.counts = Counts()
         self.metric = None if problem.metric is None else Operator(problem.metric, (n, n), "metric")
+        # A driver that does without the user's Hessian puts its own model here.
+        self.hessian_model: Callable[[Point], OperatorLike] | None = None
+        self.bounds = None  # also where all are infinite
+        if problem.bounds is not None:
+            box = Box(*problem.bounds).sized(n, "bounds")
+            if self.space.total(np.isfinite(box.lower).sum() + np.isfinite(box.upper).sum()):
+                self.bounds = box
+        self.has_inequalities = self.bounds is not None
+        if problem.constraint_bounds is not None:
+            lower, upper = problem.constraint_bounds
+            self.has_inequalities |= self.space.total((lower < upper).sum()) > 0
+
+    @cached_property
+    def constraint_bounds(self) -> Box | None:
+        """Known from the first evaluation. None stands for c = 0."""
+        assert self.m is not None
+        given = self.problem.constraint_bounds
+        return None if given is None else Box(*given).sized(self.m, "constraint_bounds")
 
     @cached_property
     def metric_norm(self) -> float:
@@ -44,14 +64,24 @@ class Evaluator:
             self.counts.constraints += 1
             c = as_vector(self.problem.constraints(x.copy()), self.m, "constraints(x)").copy()
         self.m = c.size
-        return Values(x, f, c, self.space.norm(c))
+        violation = c
+        if self.constraint_bounds:
+            with np.errstate(invalid="ignore"):
+                violation = c - self.constraint_bounds.clip(c)
+        return Values(x, f, violation, self.space.norm(violation), c)
 
 
 class Values:
-    """f and c at x: all that a line search needs."""
+    """f and c at x: all that a line search needs.
 
-    def __init__(self, x: Vector, f: float, c: Vector, infeasibility: float) -> None:
+    `c` is the signed violation, zero where an inequality holds; `raw_c` is the user's c(x).
+    """
+
+    def __init__(
+        self, x: Vector, f: float, c: Vector, infeasibility: float, raw_c: Vector | None = None
+    ) -> None:
         self.x, self.f, self.c, self.infeasibility = x, f, c, infeasibility
+        self.raw_c = c if raw_c is None else raw_c
 
     @property
     def is_finite(self) -> bool:
@@ -61,9 +91,16 @@ class Values:
 class Point(Values):
     """A primal-dual iterate with its derivatives, each evaluated when first needed."""
 
-    def __init__(self, evaluator: Evaluator, values: Values, multipliers: Vector) -> None:
-        super().__init__(values.x, values.f, values.c, values.infeasibility)
-        self.multipliers = multipliers
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        values: Values,
+        multipliers: Vector,
+        bound_multipliers: Vector | None = None,
+    ) -> None:
+        super().__init__(values.x, values.f, values.c, values.infeasibility, values.raw_c)
+        self.multipliers, self.bound_multipliers = multipliers, bound_multipliers
+        self.evaluator = evaluator
         self.n, self.m = self.x.size, self.c.size
         self.space = evaluator.space
         self.has_preconditioner = evaluator.problem.preconditioner is not None
@@ -75,11 +112,13 @@ class Point(Values):
 
     @cached_property
     def _gradients(self) -> tuple[Vector, float]:
-        """∇L and ‖∇f‖. To save a vector, ∇f itself is not kept."""
+        """∇L = ∇f + Aᵀλ + z, and ‖∇f‖. To save a vector, ∇f itself is not kept."""
         self._counts.gradient += 1
         total = as_vector(self._problem.gradient(self.x.copy()), self.n, "gradient(x)").copy()
         gradient_norm = self.space.norm(total)
         self.jacobian.apply_transposed(self.multipliers, total, add=True)
+        if self.bound_multipliers is not None:
+            self.space.axpy(1.0, self.bound_multipliers, total)
         return total, gradient_norm
 
     @property
@@ -93,6 +132,16 @@ class Point(Values):
     @cached_property
     def optimality(self) -> float:
         return self.space.norm(self.lagrangian_gradient)
+
+    @cached_property
+    def complementarity(self) -> float:
+        """Σ |multiplier| · room, over inequalities and bounds: the duality gap, in units of f."""
+        rows, bounds, gap = self.evaluator.constraint_bounds, self.evaluator.bounds, 0.0
+        if rows:
+            gap += rows.gap(self.raw_c, self.multipliers, self.space)
+        if bounds and self.bound_multipliers is not None:
+            gap += bounds.gap(self.x, self.bound_multipliers, self.space)
+        return gap
 
     def residual(self, weight: float) -> float:
         """‖(∇L, weight·c)‖."""
@@ -109,7 +158,9 @@ class Point(Values):
 
     @cached_property
     def hessian(self) -> Operator:
-        """W."""
+        """W, or the driver's model of it."""
+        if self.evaluator.hessian_model:
+            return Operator(self.evaluator.hessian_model(self), (self.n, self.n), "hessian")
         assert self._problem.hessian is not None
         self._counts.hessian += 1
         source = self._problem.hessian(*self._arguments(self.x, self.multipliers))

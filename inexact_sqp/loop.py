@@ -17,6 +17,7 @@ from .result import Iterate, Record, Result, Status, Stop
 from .stopping import Estimate, StoppingTest, Targets
 
 Callback: TypeAlias = Callable[[Iterate], bool | None]
+State: TypeAlias = dict[str, Any]  # numbers, strings, None, arrays, and States
 
 _DIVERGED = 1e20  # growth of ‖x‖ that counts as infinite
 _SUCCESS = "The first-order optimality conditions hold to the tolerance."
@@ -31,6 +32,7 @@ class Move:
     multipliers: Vector
     estimate: Estimate | None  # the full step, unless it was held back
     details: dict[str, Any]
+    bound_multipliers: Vector | None = None
 
 
 class Stall(Stop):
@@ -50,11 +52,17 @@ class Iteration(Protocol):
     def __call__(self, point: Point, targets: Targets) -> Move:
         """Take one step, or raise `Stop`."""
 
+    def save(self) -> State:
+        """What the next step needs besides the point, for a checkpoint."""
+
+    def restore(self, state: State) -> None: ...
+
 
 @dataclass(frozen=True)
 class _Kept:
     x: Vector
     multipliers: Vector
+    bound_multipliers: Vector | None
     record: Record
 
 
@@ -68,11 +76,12 @@ class Loop:
         table: Table | None,
         x0: Vector,
         multipliers: ArrayLike | None,
+        bound_multipliers: Vector | None,
     ) -> None:
         self._evaluator, self._monitor, self._table = evaluator, monitor, table
         self._history: list[Record] = []
         self._best: _Kept | None = None
-        self.point = _starting_point(evaluator, x0, multipliers)
+        self.point = _starting_point(evaluator, x0, multipliers, bound_multipliers)
         self._horizon = _DIVERGED * max(self.point.x_norm, 1.0)
         self._record({})
 
@@ -104,10 +113,14 @@ class Loop:
             x=kept.x,
             fun=kept.record.fun,
             multipliers=kept.multipliers,
+            bound_multipliers=(
+                np.zeros(kept.x.size) if kept.bound_multipliers is None else kept.bound_multipliers
+            ),
             status=status,
             message=message,
             infeasibility=kept.record.infeasibility,
             optimality=kept.record.optimality,
+            complementarity=kept.record.complementarity,
             nit=len(self._history) - 1,
             inner_iterations=self._monitor.inner_iterations,
             method=iteration.method,
@@ -152,7 +165,7 @@ class Loop:
                 ) from None
             raise
         self.point.release()
-        self.point = Point(self._evaluator, move.values, move.multipliers)
+        self.point = Point(self._evaluator, move.values, move.multipliers, move.bound_multipliers)
         if not math.isfinite(self.point.optimality):
             raise Stop(
                 Status.STALLED,
@@ -179,9 +192,10 @@ class Loop:
             infeasibility=point.infeasibility,
             optimality=point.optimality,
             time=self._monitor.time,
+            complementarity=point.complementarity,
             **details,
         )
-        self._last = _Kept(point.x, point.multipliers, record)
+        self._last = _Kept(point.x, point.multipliers, point.bound_multipliers, record)
         if self._best is None or not _dominates(self._best.record, record):
             self._best = self._last
         self._history.append(record)
@@ -202,13 +216,18 @@ def _dominates(old: Record, new: Record) -> bool:
     return old.fun < new.fun and old.infeasibility <= new.infeasibility
 
 
-def _starting_point(evaluator: Evaluator, x0: Vector, multipliers: ArrayLike | None) -> Point:
+def _starting_point(
+    evaluator: Evaluator,
+    x0: Vector,
+    multipliers: ArrayLike | None,
+    bound_multipliers: Vector | None,
+) -> Point:
     values = evaluator.values(x0.copy())
     if not math.isfinite(values.f):
         raise ValueError(f"objective(x0): expected a finite value, got {values.f}")
     m = as_finite_vector(values.c, None, "constraints(x0)").size
     first = np.zeros(m) if multipliers is None else as_finite_vector(multipliers, m, "multipliers")
-    point = Point(evaluator, values, first.copy())
+    point = Point(evaluator, values, first.copy(), bound_multipliers)
     if not math.isfinite(point.gradient_norm):
         raise ValueError("gradient(x0): expected finite values, got NaN or inf")
     as_finite_vector(point.lagrangian_gradient, None, "jacobian(x0).rmatvec")

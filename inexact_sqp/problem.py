@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
+from .box import BoundsLike, Box
 from .checks import Vector, check_choice, check_functions
 from .linear import OperatorLike
 
@@ -27,6 +28,11 @@ class Problem:
             selects MINRES over GMRES. By default it is probed.
         metric: A symmetric positive definite (n, n) operator, such as a mass matrix, that
             measures steps and is added to W where curvature is lacking. Default: the identity.
+        decomposition: x -> (Z⁻, A⁻) for the reduced drivers: an (n, n − m) operator whose columns
+            span the null space of A, and an (n, m) operator with A A⁻ = I.
+        bounds: (lower, upper) on x, each a scalar or an array, or SciPy's `Bounds`. Infinite
+            entries leave a side open, and equal ones fix a variable.
+        constraint_bounds: The same for c(x). Default: (0, 0).
 
     Example:
         >>> import numpy as np
@@ -58,6 +64,9 @@ class Problem:
         preconditioner: Callable[[Vector, Vector, float], OperatorLike] | None = None,
         preconditioner_is_spd: bool | None = None,
         metric: OperatorLike | None = None,
+        decomposition: Callable[[Vector], tuple[OperatorLike, OperatorLike]] | None = None,
+        bounds: BoundsLike | None = None,
+        constraint_bounds: BoundsLike | None = None,
     ) -> None:
         check_functions(
             {"objective": objective, "gradient": gradient},
@@ -66,11 +75,14 @@ class Problem:
                 "jacobian": jacobian,
                 "hessian": hessian,
                 "preconditioner": preconditioner,
+                "decomposition": decomposition,
             },
         )
         if (constraints is None) != (jacobian is None):
             absent = "jacobian" if jacobian is None else "constraints"
             raise TypeError(f"{absent}: missing; constraints and jacobian go together")
+        if constraints is None and constraint_bounds is not None:
+            raise TypeError("constraints: missing, though there are constraint_bounds")
         check_choice(preconditioner_is_spd, "preconditioner_is_spd", (True, False, None))
         self.objective = objective
         self.gradient = gradient
@@ -80,9 +92,12 @@ class Problem:
         self.preconditioner = preconditioner
         self.preconditioner_is_spd = preconditioner_is_spd
         self.metric = metric
+        self.decomposition = decomposition
+        self.bounds = _as_pair(bounds, "bounds")
+        self.constraint_bounds = _as_pair(constraint_bounds, "constraint_bounds")
 
     def __repr__(self) -> str:
-        parts = ("constraints", "hessian", "preconditioner", "metric")
+        parts = ("constraints", "hessian", "preconditioner", "metric", "decomposition", "bounds")
         given = [name for name in parts if getattr(self, name) is not None]
         return f"<Problem with {', '.join(['objective', *given])}>"
 
@@ -92,3 +107,10 @@ class Problem:
 
     def _forget(self) -> None:
         """Drop what subclasses cache. Called around a solve, so that solves are independent."""
+
+
+def _as_pair(bounds: BoundsLike | None, name: str) -> tuple[Vector, Vector] | None:
+    if bounds is None:
+        return None
+    box = Box.parse(bounds, name)
+    return box.lower, box.upper

@@ -15,7 +15,15 @@ class Status(enum.Enum):
     STALLED = enum.auto()
     ITERATION_LIMIT = enum.auto()
     TIME_LIMIT = enum.auto()
+    EVALUATION_LIMIT = enum.auto()
     INTERRUPTED = enum.auto()
+
+
+class CannotEvaluate(Exception):
+    """Raise this in `objective` or `constraints` where the model has no value.
+
+    The step is shortened, as it is after NaN or inf.
+    """
 
 
 class Stop(Exception):
@@ -51,12 +59,15 @@ class Record:
     infeasibility: float  # ‖c‖₂
     optimality: float  # ‖∇f + Aᵀλ‖₂
     time: float  # seconds since the solve began
+    complementarity: float = 0.0  # Σ |multiplier| · room, over inequalities and bounds
     inner_iterations: int = 0
     test: str = ""  # the termination test that accepted the step
     shift: float = 0.0
     penalty: float = 0.0
     step_length: float = 0.0
     corrected: bool = False  # whether the step had a second-order correction
+    barrier: float = 0.0  # the barrier parameter
+    update: str = ""  # what became of a secant update
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,10 +85,12 @@ class Result:
     x: Vector
     fun: float
     multipliers: Vector
+    bound_multipliers: Vector  # z: positive at an upper bound, negative at a lower one
     status: Status
     message: str
     infeasibility: float  # ‖c‖₂
-    optimality: float  # ‖∇f + Aᵀλ‖₂
+    optimality: float  # ‖∇f + Aᵀλ + z‖₂
+    complementarity: float
     nit: int
     inner_iterations: int
     method: str
@@ -100,6 +113,7 @@ class Result:
             "objective": f"{self.fun:.9g}",
             "infeasibility": f"{self.infeasibility:.2e}",
             "optimality": f"{self.optimality:.2e}",
+            **({"duality gap": f"{self.complementarity:.2e}"} if self.complementarity else {}),
             "iterations": f"{self.nit} outer, {self.inner_iterations} inner",
             "evaluations": f"{counts.objective} objective, {counts.gradient} gradient, "
             f"{counts.hessian} Hessian",

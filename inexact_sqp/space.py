@@ -39,6 +39,17 @@ class VectorSpace:
     def sum_norm(self, x: Vector) -> float:
         return float(np.abs(x).sum())
 
+    def sum(self, x: Vector) -> float:
+        return float(x.sum())
+
+    def least(self, x: Vector) -> float:
+        """The least entry, and inf where there is none."""
+        return float(x.min(initial=math.inf))
+
+    def total(self, count: int) -> int:
+        """A length or a count, added over the processes. Decisions use this, slices `size`."""
+        return int(count)
+
     def peak(self, x: Vector) -> Vector:
         """The coordinate vector of x's largest entry."""
         unit = np.zeros_like(x)

@@ -22,6 +22,7 @@ class Targets:
     is_stationary: bool
     is_feasible: bool
     is_at_rounding_level: bool = False
+    complementarity: float = math.inf  # its target, which `is_stationary` includes
 
     @property
     def are_met(self) -> bool:
@@ -55,8 +56,10 @@ class PublishedTest:
         return Targets(
             self._optimality,
             self._infeasibility,
-            point.space.max_norm(point.lagrangian_gradient) <= self._optimality,
+            max(point.space.max_norm(point.lagrangian_gradient), point.complementarity)
+            <= self._optimality,
             point.space.max_norm(point.c) <= self._infeasibility,
+            complementarity=self._optimality,
         )
 
     def is_settled(self, point: Point, estimate: Estimate | None) -> bool:
@@ -83,21 +86,24 @@ class RelativeTest:
         unit = min(size, math.sqrt(point.n))  # an offset in x must not raise the floors
         optimality, noise = self._optimality_target(point, size, unit)
         infeasibility = self._infeasibility_target(point, size, unit)
+        gap = optimality * unit
         return Targets(
             optimality,
             infeasibility,
-            point.optimality <= optimality < math.inf,
+            point.optimality <= optimality < math.inf and point.complementarity <= gap,
             point.infeasibility <= infeasibility < math.inf,
             point.optimality <= noise and point.infeasibility <= point.c_noise,
+            gap,
         )
 
     def is_settled(self, point: Point, estimate: Estimate | None) -> bool:
-        if point.optimality == point.infeasibility == 0:
+        if point.optimality == point.infeasibility == point.complementarity == 0:
             return True
         if estimate is None:
             return False
         space, allowed = point.space, self._tol * abs(point.f)
         gap = abs(space.dot(point.multipliers, point.c))  # what feasibility would cost in f
+        gap += point.complementarity
         if abs(estimate.energy) <= 100 * allowed and gap <= 10 * allowed:
             return True
         # Where f is near 0, x has to tell, and entry by entry, since its units may be mixed.

@@ -1,4 +1,4 @@
-"""The command line of `python -m benchmarks peers`."""
+"""Time our drivers against other solvers, and check every answer."""
 
 import argparse
 import math

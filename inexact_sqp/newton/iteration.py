@@ -9,7 +9,7 @@ from ..checks import ROUNDING
 from ..evaluation import Evaluator, Point
 from ..krylov import Ending
 from ..line_search import Accepted, armijo_search
-from ..loop import Move, Stall
+from ..loop import Move, Stall, State
 from ..merit import Merit
 from ..monitor import Monitor
 from ..stopping import Estimate, Targets
@@ -78,6 +78,12 @@ class NewtonIteration:
             "corrected": accepted.corrected,
         }
         return Move(accepted.values, multipliers, estimate, details)
+
+    def save(self) -> State:
+        return {"penalty": self._penalty, "damping": self._damping}
+
+    def restore(self, state: State) -> None:
+        self._penalty, self._damping = state["penalty"], state["damping"]
 
     def _scales(self, point: Point) -> Scales:
         if self._options.scaling == "published":

@@ -121,6 +121,8 @@ class InexactNewton(Driver):
             raise TypeError(f"dual_forcing: expected a tuple (κ₁, κ₂), got {self.dual_forcing!r}")
 
     def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> NewtonIteration:
+        if evaluator.has_inequalities:
+            raise ValueError("bounds: InexactNewton takes equality constraints only")
         if evaluator.problem.hessian is None:
             raise ValueError(
                 "hessian: InexactNewton needs the Hessian of the Lagrangian, or a symmetric "

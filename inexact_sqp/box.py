@@ -1,0 +1,62 @@
+"""Lower and upper bounds on a vector: on x, or on c(x)."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .checks import Vector, as_real_array, as_vector
+from .space import VectorSpace
+
+BoundsLike: TypeAlias = Any  # (lower, upper), or SciPy's Bounds
+
+
+@dataclass(frozen=True)
+class Box:
+    """lower ≤ v ≤ upper. A multiplier is positive at an upper bound and negative at a lower one."""
+
+    lower: Vector
+    upper: Vector
+
+    @classmethod
+    def parse(cls, bounds: BoundsLike, name: str) -> "Box":
+        """A checked copy of the user's bounds, in which a scalar is a vector of one entry."""
+        if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+            bounds = bounds.lb, bounds.ub
+        if not isinstance(bounds, tuple | list | np.ndarray) or len(bounds) != 2:
+            found = f" of length {len(bounds)}" if hasattr(bounds, "__len__") else ""
+            raise TypeError(
+                f"{name}: expected the pair (lower, upper) or a scipy.optimize.Bounds, "
+                f"got {type(bounds).__name__}{found}"
+            )
+        lower, upper = (
+            as_vector(as_real_array(absent if side is None else side, name), None, name).copy()
+            for side, absent in zip(bounds, (-np.inf, np.inf), strict=True)
+        )
+        if lower.size != upper.size and 1 not in (lower.size, upper.size):
+            raise ValueError(
+                f"{name}: expected sides of one length, got {lower.size} and {upper.size}"
+            )
+        lower, upper = np.broadcast_arrays(lower, upper)
+        is_wrong = ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)
+        if is_wrong.any():
+            index = int(np.argmax(is_wrong))
+            raise ValueError(
+                f"{name}: expected lower ≤ upper with a finite value between them, got "
+                f"({lower[index]:g}, {upper[index]:g}) at index {index}"
+            )
+        return cls(lower, upper)
+
+    def sized(self, size: int, name: str) -> "Box":
+        if self.lower.size not in (1, size):
+            raise ValueError(f"{name}: expected scalars or {size} entries, got {self.lower.size}")
+        return Box(np.broadcast_to(self.lower, size), np.broadcast_to(self.upper, size))
+
+    def clip(self, v: Vector) -> Vector:
+        return np.clip(v, self.lower, self.upper)
+
+    def gap(self, v: Vector, multipliers: Vector, space: VectorSpace) -> float:
+        """Σ |multiplier| · the room between v and the bound that its sign points to."""
+        room = np.where(multipliers > 0, self.upper - v, v - self.lower)
+        room[(multipliers == 0) | (self.lower == self.upper)] = 0
+        return space.dot(np.abs(multipliers), np.maximum(room, 0, out=room))
