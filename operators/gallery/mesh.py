@@ -1,12 +1,15 @@
 """Uniform meshes of the unit square and cube, numbered in C order."""
 
-import functools
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from inexact_sqp.checks import Vector, check_choice, check_integer
+
+from ..sequencing import Interpolation
 
 
 def check_mesh(grid: int, dim: int) -> None:
@@ -30,7 +33,7 @@ def along_axes(matrix: Any, dim: int) -> list[Any]:
 
 def product_of(factors: list[Vector]) -> Vector:
     """The values on the mesh of a product of one function for each axis."""
-    return functools.reduce(np.multiply.outer, factors).ravel()
+    return reduce(np.multiply.outer, factors).ravel()
 
 
 def bump(points: Vector, centre: tuple[float, ...], sharpness: float) -> Vector:
@@ -40,3 +43,46 @@ def bump(points: Vector, centre: tuple[float, ...], sharpness: float) -> Vector:
 
 def inner(a: Vector, b: Vector) -> float:
     return float(np.einsum("i,i", a, b))  # `@` would wake BLAS's threads, which then spin
+
+
+def between_nodes(grid: int, dim: int) -> Interpolation:
+    """From any number of interior points a side to `grid`, for fields that vanish outside."""
+    return interpolation([partial(_along_nodes, grid)] * dim)
+
+
+def between_cells(grid: int, dim: int) -> Interpolation:
+    """The same for cell centres."""
+    return interpolation([partial(_along_cells, grid)] * dim)
+
+
+def interpolation(axes: list[Callable[[int], Vector]]) -> Interpolation:
+    """For each axis, a function gives the matrix from so many points to the mesh's own."""
+
+    def interpolate(field: Vector) -> Vector:
+        side = round(field.size ** (1 / len(axes)))
+        if side < 2 or side ** len(axes) != field.size:
+            raise ValueError(
+                f"x0: expected a Result from a mesh of {len(axes)} equal sides, "
+                f"got a field of {field.size} values"
+            )
+        values = field.reshape((side,) * len(axes))
+        for matrix in axes:  # each turn moves the first axis to the end
+            values = np.tensordot(values, matrix(side), (0, 1))
+        return values.ravel()
+
+    return lambda y, u: (interpolate(y), interpolate(u))
+
+
+def spline_matrix(known: Vector, wanted: Vector) -> Vector:
+    """Cubic, so that second differences of the image still make sense."""
+    from scipy.interpolate import make_interp_spline
+
+    return np.asarray(make_interp_spline(known, np.eye(known.size), min(3, known.size - 1))(wanted))
+
+
+def _along_nodes(grid: int, side: int) -> Vector:
+    return spline_matrix(np.linspace(0, 1, side + 2), np.linspace(0, 1, grid + 2))[1:-1, 1:-1]
+
+
+def _along_cells(grid: int, side: int) -> Vector:
+    return spline_matrix((np.arange(side) + 0.5) / side, (np.arange(grid) + 0.5) / grid)
