@@ -1,0 +1,1 @@
+"""Our drivers and their peers on the CUTEst problems, under one independent check."""

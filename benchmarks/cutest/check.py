@@ -1,0 +1,62 @@
+"""The check of an answer: from the returned x alone, in the problem's original units."""
+
+import math
+
+import numpy as np
+from scipy.optimize import nnls
+
+from benchmarks.arrays import Vector
+from benchmarks.cutest.separable import Separable
+
+FEASIBILITY, OPTIMALITY = 1e-6, 1e-5
+
+
+def residuals(problem: Separable, x0: Vector, x: Vector) -> tuple[float, float]:
+    """The violation and the KKT residual at x, over max(1, the violation or ‖∇f‖∞ at x0)."""
+    violation, gradient = _violation(problem, x0), _largest(problem.gradient(x0))
+    violation, gradient = (s if 1 < s < math.inf else 1.0 for s in (violation, gradient))
+    return _violation(problem, x) / violation, _kkt_residual(problem, x) / gradient
+
+
+def passes(violation: float, kkt_residual: float) -> bool:
+    return violation <= FEASIBILITY and kkt_residual <= OPTIMALITY
+
+
+def _rooms(problem: Separable, x: Vector) -> tuple[Vector, Vector]:
+    """How far (c, x) lies above its lower bounds, and below its upper ones."""
+    values = np.concatenate([problem.values(x)[1], x])
+    return (
+        values - np.concatenate([problem.c_lower, problem.lower]),
+        np.concatenate([problem.c_upper, problem.upper]) - values,
+    )
+
+
+def _violation(problem: Separable, x: Vector) -> float:
+    return _largest(np.minimum(np.minimum(*_rooms(problem, x)), 0))
+
+
+def _kkt_residual(problem: Separable, x: Vector) -> float:
+    """The largest entry of ∇L and of multiplier·room, under the best multipliers."""
+    gradient, normals = problem.gradient(x), np.vstack([problem.jacobian(x), np.eye(problem.n)])
+    above, below = _rooms(problem, x)
+    if not all(np.isfinite(part).all() for part in (x, gradient, normals, *problem.values(x))):
+        return math.inf
+    is_equality = np.concatenate(
+        [problem.c_lower == problem.c_upper, problem.lower == problem.upper]
+    )
+    has_lower, has_upper = np.isfinite(above) & ~is_equality, np.isfinite(below) & ~is_equality
+    signed = np.vstack([-normals[has_lower], normals[has_upper]]).T
+    rooms = np.maximum(np.concatenate([above[has_lower], below[has_upper]]), 0)
+    # The equalities' multipliers are free: project them out.
+    free, both = normals[is_equality].T, np.column_stack([gradient, signed])
+    both -= free @ np.linalg.lstsq(free, both)[0]
+    if not rooms.size:
+        return _largest(both[:, 0])
+    matrix = np.vstack([both[:, 1:], np.diag(rooms)])
+    target = np.concatenate([-both[:, 0], np.zeros(rooms.size)])
+    return _largest(matrix @ nnls(matrix, target, maxiter=100 * rooms.size)[0] - target)
+
+
+def _largest(v: Vector) -> float:
+    largest = float(np.max(abs(v), initial=0))
+    return math.inf if math.isnan(largest) else largest

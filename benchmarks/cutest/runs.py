@@ -1,0 +1,88 @@
+"""Every solver on one problem, each answer checked."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from benchmarks.cutest import check, ours
+from benchmarks.cutest.collection import instantiate
+from benchmarks.cutest.peers import PEERS
+from benchmarks.cutest.separable import Separable
+from benchmarks.cutest.task import Answer, Task, Variant
+
+
+@dataclass(frozen=True)
+class Settings:
+    solvers: Sequence[str] = ("InexactNewton",)
+    variants: Sequence[Variant] = (Variant(),)
+    with_hessian: bool = True
+    max_iterations: int = 1000
+    cpu_limit: float = math.inf
+    verbose: bool = False
+
+
+@dataclass(frozen=True)
+class Run:
+    problem: str
+    solver: str
+    variant: str
+    n: int
+    m: int
+    solved: bool  # the check's verdict
+    claimed: bool  # the solver's
+    status: str
+    iterations: int
+    inner_iterations: int
+    evaluations: int
+    cpu_time: float
+    objective: float
+    violation: float
+    kkt_residual: float
+
+    @property
+    def is_false_success(self) -> bool:
+        return self.claimed and not self.solved
+
+
+def run_problem(name: str, settings: Settings) -> list[Run]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # overflow at wild trial points, and the peers' advice
+        problem = Separable(instantiate(name))
+        return [
+            _run(problem, solver, variant, settings)
+            for variant in settings.variants
+            for solver in settings.solvers
+        ]
+
+
+def _run(problem: Separable, solver: str, variant: Variant, settings: Settings) -> Run:
+    solve = PEERS.get(solver) or partial(ours.solve, ours.parse_driver(solver))
+    task = Task(problem, variant, settings.max_iterations, settings.cpu_limit)
+    try:
+        answer = solve(task, settings.with_hessian, settings.verbose)
+    except Exception as error:  # one crash is one failure, not the end of the sweep
+        if settings.verbose:
+            raise
+        answer = Answer(task.x0 * math.nan, False, f"{type(error).__name__}: {error}", 0)
+    cpu_time = task.cpu_time
+    status = "CPU_LIMIT" if task.is_overdue and not answer.success else answer.status
+    violation, kkt_residual = check.residuals(problem, task.x0, answer.x)
+    return Run(
+        problem=problem.name,
+        solver=solver,
+        variant=str(variant),
+        n=problem.n,
+        m=problem.m,
+        solved=check.passes(violation, kkt_residual),
+        claimed=answer.success,
+        status=status,
+        iterations=answer.iterations,
+        inner_iterations=answer.inner_iterations,
+        evaluations=task.evaluations,
+        cpu_time=cpu_time,
+        objective=problem.values(answer.x)[0],
+        violation=violation,
+        kkt_residual=kkt_residual,
+    )
