@@ -11,11 +11,14 @@ from .space import VectorSpace
 
 @dataclass(frozen=True)
 class Merit:
-    """An exact penalty function, in the ℓ2, ℓ1 or (with `weights`) weighted norm."""
+    """An exact penalty function, in the ℓ2, ℓ1 or (with `weights`) weighted norm.
+
+    With "square", π ‖c‖₂² takes the norm's place, which makes φ the augmented Lagrangian.
+    """
 
     space: VectorSpace
     penalty: float
-    norm: Literal["l2", "l1"] = "l2"
+    norm: Literal["l2", "l1", "square"] = "l2"
     weights: Vector | None = None
     multipliers: Vector | None = None
 
@@ -25,6 +28,8 @@ class Merit:
 
     def _constraint_terms(self, c: Vector) -> float:
         weighted = c if self.weights is None else self.weights * c
-        size = self.space.norm(weighted) if self.norm == "l2" else self.space.sum_norm(weighted)
+        size = self.space.sum_norm(weighted) if self.norm == "l1" else self.space.norm(weighted)
+        if self.norm == "square":
+            size *= size
         linear = 0.0 if self.multipliers is None else self.space.dot(self.multipliers, c)
         return linear + self.penalty * size
