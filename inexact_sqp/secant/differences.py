@@ -1,0 +1,98 @@
+"""Products with ∇²L from differences of its gradient: W v ≈ (∇L(x + εv, λ) − ∇L(x, λ)) / ε."""
+
+import math
+
+import numpy as np
+
+from ..checks import Vector
+from ..evaluation import Point
+from ..linear import InPlaceOperator, OperatorLike
+from ..result import CannotEvaluate
+from .nearby import NearbyGradient
+
+# The largest relative change of an entry of x. A product's is well above √eps: most entries
+# move far less than the one that sets ε, and a PDE's Aᵀλ loses digits by cancellation.
+_COLUMN_STEP, _PRODUCT_STEP = 3e-8, 1e-6
+_MOST_COLUMNS = 100
+
+
+def difference_hessian(point: Point, typical: float, may_form: bool = True) -> OperatorLike:
+    """W at the point, for entries of x that count as at least `typical` in size.
+
+    A small problem without a preconditioner takes about n products a step anyway. There the
+    matrix is formed, which makes it exactly linear and symmetric, with a step for each variable.
+    """
+    is_small = point.space.total(1) == 1 and point.n <= _MOST_COLUMNS  # and on one process
+    is_formed = may_form and is_small and not point.has_preconditioner
+    product = _Differences(point, typical, _COLUMN_STEP if is_formed else _PRODUCT_STEP)
+    operator = InPlaceOperator((point.n, point.n), product, product)
+    if not is_formed:
+        return operator
+    halves = np.array([operator.matvec(unit) for unit in np.eye(point.n)]) / 2
+    return halves + halves.T
+
+
+class _Differences:
+    """One gradient a product, or two where a bound is in the way."""
+
+    def __init__(self, point: Point, typical: float, step: float) -> None:
+        self._x, self._space, bounds = point.x, point.space, point.evaluator.bounds
+        self._base, self._gradient = point.lagrangian_gradient, NearbyGradient(point)
+        self._reach = step * np.maximum(np.abs(point.x), typical)  # how far each entry may move
+        self._cramped = np.empty(0, dtype=np.intp)
+        self._inward = np.empty(0)  # for those entries: the sign towards more room, 0 if fixed
+        if bounds:
+            below, above = point.x - bounds.lower, bounds.upper - point.x
+            self._cramped = np.flatnonzero(np.minimum(below, above) < 2 * self._reach)
+            below, above = below[self._cramped], above[self._cramped]
+            reach, room = self._reach[self._cramped], np.maximum(below, above) / 2
+            is_free = room > 1e-4 * reach  # a shorter step would give noise, also in other entries
+            self._inward = np.where(above >= below, 1.0, -1.0) * is_free
+            self._reach[self._cramped] = np.where(is_free, np.minimum(reach, room), math.inf)
+
+    def __call__(self, v: Vector, out: Vector, factor: float, add: bool) -> None:
+        space = self._space
+        length = space.max_norm(v / self._reach)  # 1/ε
+        if not 0 < length < math.inf:
+            difference, length = np.full(v.size, 0.0 if length == 0 else math.nan), 1.0
+        else:
+            difference = self._difference(v / length)
+            if not math.isfinite(space.norm(difference)):  # the model's domain ends on that side
+                length = -length
+                difference = self._difference(v / length)
+        (space.axpy if add else space.scale)(factor * length, difference, out)
+
+    def _difference(self, step: Vector) -> Vector:
+        """∇L(x + p) − ∇L(x − q), where p + q is the step and q its entries that face a bound."""
+        cramped = step[self._cramped]
+        backward = np.where(cramped * self._inward < 0, cramped, 0.0)
+        step[self._cramped] = np.where(cramped * self._inward > 0, cramped, 0.0)
+        behind = self._base
+        if self._space.max_norm(backward):
+            x = self._x.copy()
+            x[self._cramped] -= backward
+            behind = self._gradient_or_nan(x)
+        if not self._space.max_norm(step):
+            return self._base - behind
+        step += self._x
+        ahead = self._gradient_or_nan(step)
+        with np.errstate(invalid="ignore"):
+            ahead -= behind
+        return ahead
+
+    def _gradient_or_nan(self, x: Vector) -> Vector:
+        try:
+            return self._gradient(x)
+        except CannotEvaluate:
+            return np.full(x.size, math.nan)
+
+
+class TypicalSize:
+    """The size below which an entry of x is no guide to its units: ‖x‖∞ so far, within limits."""
+
+    def __init__(self) -> None:
+        self.largest = 0.0
+
+    def __call__(self, point: Point) -> float:
+        self.largest = max(self.largest, point.space.max_norm(point.x))
+        return min(max(self.largest, 1e-3), 1.0) if self.largest else 1.0

@@ -1,0 +1,82 @@
+"""A secant matrix that follows the iterates of a solve."""
+
+import numpy as np
+
+from ..checks import Vector
+from ..evaluation import Point
+from ..loop import Move, State
+from .hessian import SecantMatrix
+
+
+class SecantModel:
+    """y needs the Jacobian at both ends of a step, so it is begun at one and ended at the other."""
+
+    def __init__(self, matrix: SecantMatrix) -> None:
+        self.matrix = matrix
+        self.outcome = ""  # of the last update
+        self._pending: State | None = None
+
+    def leave(self, point: Point, move: Move) -> None:
+        """Keep s and ∇L(x, λ₊)."""
+        gradient = point.jacobian.rmatvec(move.multipliers - point.multipliers)
+        gradient += _without_bounds(point)
+        pull = None
+        if self.matrix.kind == "augmented-lagrangian":
+            pull = point.jacobian.rmatvec(_active_residual(point, move.multipliers))
+        self._pending = {"step": move.values.x - point.x, "gradient": gradient, "pull": pull}
+
+    def at(self, point: Point) -> SecantMatrix:
+        """B, after learning from the step that led to the point."""
+        if self._pending:
+            pending, self._pending = self._pending, None
+            s, y, q = pending["step"], _without_bounds(point) - pending["gradient"], None
+            if pending["pull"] is not None:  # (4.3)
+                residual = _active_residual(point, point.multipliers)
+                q = point.jacobian.rmatvec(residual) - pending["pull"]
+            elif self.matrix.is_augmented:  # (4.6)
+                image = point.jacobian.matvec(s)
+                q = point.jacobian.rmatvec(image * active_rows(point, point.multipliers))
+            self.outcome = self.matrix.update(s, y, q)
+        elif not self.matrix.updates and not self.outcome:
+            self.restart(point)
+        return self.matrix
+
+    def restart(self, point: Point) -> None:
+        """Begin anew, from a B whose steepest descent step is about as long as x."""
+        size = point.gradient_norm / max(point.x_norm, 1.0) / point.evaluator.metric_norm
+        self.matrix.reset(size or 1.0)
+        self.outcome = "reset"
+
+    def save(self) -> State:
+        return {"matrix": self.matrix.save(), "outcome": self.outcome, "pending": self._pending}
+
+    def restore(self, state: State) -> None:
+        self.matrix.restore(state["matrix"])
+        self.outcome, self._pending = state["outcome"], state["pending"]
+
+
+def active_rows(point: Point, multipliers: Vector) -> Vector:
+    """Powell's (4.9), as ones and zeros: the equalities, and the rows with a multiplier."""
+    rows = point.evaluator.constraint_bounds
+    if rows is None:
+        return np.ones(point.m)
+    return ((rows.lower == rows.upper) | (multipliers != 0)).astype(np.float64)
+
+
+def active_residual(raw_c: Vector, point: Point, multipliers: Vector) -> Vector:
+    """c minus the bound that its multiplier points to, and zero in the other rows."""
+    rows = point.evaluator.constraint_bounds
+    if rows is None:
+        return raw_c
+    bound = np.where(multipliers > 0, rows.upper, rows.lower)
+    return np.where((active_rows(point, multipliers) > 0) & np.isfinite(bound), raw_c - bound, 0.0)
+
+
+def _active_residual(point: Point, multipliers: Vector) -> Vector:
+    return active_residual(point.raw_c, point, multipliers)
+
+
+def _without_bounds(point: Point) -> Vector:
+    if point.bound_multipliers is None:
+        return point.lagrangian_gradient
+    return point.lagrangian_gradient - point.bound_multipliers
