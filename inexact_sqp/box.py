@@ -1,11 +1,13 @@
 """Lower and upper bounds on a vector: on x, or on c(x)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .checks import Vector, as_real_array, as_vector
+from .checks import ROUNDING, Vector, as_real_array, as_vector
 from .space import VectorSpace
 
 BoundsLike: TypeAlias = Any  # (lower, upper), or SciPy's Bounds
@@ -52,11 +54,24 @@ class Box:
             raise ValueError(f"{name}: expected scalars or {size} entries, got {self.lower.size}")
         return Box(np.broadcast_to(self.lower, size), np.broadcast_to(self.upper, size))
 
+    @cached_property
+    def is_fixed(self) -> NDArray[np.bool_]:
+        """Where the sides are equal, or too close for a point to lie between them."""
+        size = np.minimum(np.abs(self.lower), np.abs(self.upper))
+        return np.isfinite(size) & (self.upper / 2 - self.lower / 2 <= ROUNDING * size + 1e-90)
+
     def clip(self, v: Vector) -> Vector:
         return np.clip(v, self.lower, self.upper)
+
+    def projected(self, v: Vector, gradient: Vector) -> Vector:
+        """The gradient, with each entry scaled by the room to descend it, up to v's own size."""
+        room = np.where(gradient < 0, self.upper - v, v - self.lower)
+        return np.asarray(gradient * np.clip(room / np.maximum(np.abs(v), 1.0), 0, 1))
 
     def gap(self, v: Vector, multipliers: Vector, space: VectorSpace) -> float:
         """Σ |multiplier| · the room between v and the bound that its sign points to."""
         room = np.where(multipliers > 0, self.upper - v, v - self.lower)
-        room[(multipliers == 0) | (self.lower == self.upper)] = 0
+        room[multipliers == 0] = 0
+        room[self.is_fixed] = 0
+        room -= ROUNDING * np.abs(v)  # an interior point comes no closer
         return space.dot(np.abs(multipliers), np.maximum(room, 0, out=room))
