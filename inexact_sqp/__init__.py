@@ -5,6 +5,15 @@ The names exported here are the public interface; the submodules are private.
 
 from .newton.options import InexactNewton
 from .problem import Problem
-from .result import Iterate, Result, Status
+from .result import CannotEvaluate, Iterate, Result, Status
+from .secant.hessian import SecantHessian
 
-__all__ = ["InexactNewton", "Iterate", "Problem", "Result", "Status"]
+__all__ = [
+    "CannotEvaluate",
+    "InexactNewton",
+    "Iterate",
+    "Problem",
+    "Result",
+    "SecantHessian",
+    "Status",
+]

@@ -2,11 +2,14 @@
 
 import abc
 import math
+import os
 from dataclasses import dataclass, fields
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from .checkpoint import Checkpoint
 from .checks import (
     Vector,
     as_finite_vector,
@@ -36,6 +39,7 @@ class Driver(abc.ABC):
     tol: float = 1e-8
     max_iterations: int = 1000
     max_time: float | None = None
+    max_evaluations: int | None = None
     stopping: Literal["relative", "published"] = "relative"
 
     def __post_init__(self) -> None:
@@ -43,15 +47,13 @@ class Driver(abc.ABC):
         check_integer(self.max_iterations, "max_iterations", least=0)
         if self.max_time not in (None, math.inf):
             check_number(self.max_time, "max_time", allow_zero=True)
+        if self.max_evaluations is not None:
+            check_integer(self.max_evaluations, "max_evaluations", least=0)
         check_choice(self.stopping, "stopping", _STOPPING_TESTS)
 
     def __repr__(self) -> str:
-        changed = [
-            f"{option.name}={getattr(self, option.name)!r}"
-            for option in fields(self)
-            if getattr(self, option.name) != option.default
-        ]
-        return f"{type(self).__name__}({', '.join(changed)})"
+        changed = ", ".join(f"{name}={value}" for name, value in self._changed_options().items())
+        return f"{type(self).__name__}({changed})"
 
     def solve(
         self,
@@ -61,43 +63,57 @@ class Driver(abc.ABC):
         multipliers: ArrayLike | None = None,
         callback: Callback | None = None,
         verbose: bool = False,
+        checkpoint: str | os.PathLike[str] | None = None,
     ) -> Result:
         """Minimize from x0, which is left as it is.
 
         Args:
             x0: The first point, or an earlier `Result` to go on from with its multipliers.
             multipliers: The first multipliers, for a warm start. Default: zero.
-            callback: Called with an `Iterate` after each iteration. It ends the solve by
-                returning True or raising `StopIteration`.
+            callback: Called with an `Iterate` after each iteration, and with an `interim` one
+                during a long one. It ends the solve by returning True or raising `StopIteration`.
             verbose: Print a table of the iterations.
+            checkpoint: A file to write after each iteration, and to resume from if it exists.
         """
         if not isinstance(problem, Problem):
             raise TypeError(f"problem: expected a Problem, got {type(problem).__name__}")
         check_functions({}, {"callback": callback})
-        earlier = x0 if isinstance(x0, Result) else None
-        if isinstance(x0, Result):
-            multipliers = x0.multipliers if multipliers is None else multipliers
-            x0 = x0.x
-        x = as_finite_vector(x0, problem._variable_count(), "x0")
-        if not x.size:
-            raise ValueError("x0: expected at least one variable, got none")
-        table = Table() if verbose else None
-        monitor = Monitor(self.max_time, table)
+        earlier = problem._carried(x0) if isinstance(x0, Result) else None
+        x = as_finite_vector(earlier.x if earlier else x0, problem._variable_count(), "x0")
         evaluator = Evaluator(problem, x.size)
+        if not evaluator.space.total(x.size):
+            raise ValueError("x0: expected at least one variable, got none")
+        saved = None if checkpoint is None else self._checkpoint(checkpoint, x.size)
+        table = Table(evaluator.has_inequalities) if verbose else None
+        monitor = Monitor(self.max_time, table, self.max_evaluations, evaluator.counts)
         iteration = self._iteration(evaluator, monitor)
         problem._forget()
         try:
-            bound_multipliers = None
-            if earlier and evaluator.bounds:
-                bound_multipliers = earlier.bound_multipliers.copy()
             x = self._first_x(evaluator, x, is_warm=earlier is not None)
-            loop = Loop(evaluator, monitor, table, x, multipliers, bound_multipliers)
-            test = self._stopping_test(loop.point)
-            return loop.run(iteration, test, self.max_iterations, callback)
+            start = _starting_point(evaluator, x, multipliers, earlier)
+            loop = Loop(start, iteration, self._stopping_test(start), monitor)
+            del x, start  # so that the loop can free them
+            if saved:
+                loop.keep_in(saved)
+            return loop.run(self.max_iterations, callback)
         finally:
             problem._forget()
             if table:
                 table.close()
+
+    def _changed_options(self) -> dict[str, str]:
+        return {
+            option.name: repr(getattr(self, option.name))
+            for option in fields(self)
+            if getattr(self, option.name) != option.default
+        }
+
+    def _checkpoint(self, path: str | os.PathLike[str], n: int) -> Checkpoint:
+        limits = {option.name for option in fields(Driver)}  # the algorithm's state outlasts these
+        options = {
+            name: text for name, text in self._changed_options().items() if name not in limits
+        }
+        return Checkpoint(path, type(self).__name__, options, n)
 
     def _first_x(self, evaluator: Evaluator, x0: Vector, is_warm: bool) -> Vector:
         """Where the user's functions are first called."""
@@ -109,3 +125,20 @@ class Driver(abc.ABC):
     @abc.abstractmethod
     def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
         """The algorithm's state for one solve."""
+
+
+def _starting_point(
+    evaluator: Evaluator, x0: Vector, multipliers: ArrayLike | None, earlier: Result | None
+) -> Point:
+    values = evaluator.values(x0.copy())
+    if not math.isfinite(values.f):
+        raise ValueError(f"objective(x0): expected a finite value, got {values.f}")
+    m = as_finite_vector(values.raw_c, None, "constraints(x0)").size
+    if multipliers is None:
+        multipliers = earlier.multipliers if earlier else np.zeros(m)
+    z = earlier.bound_multipliers.copy() if earlier and evaluator.bounds else None
+    point = Point(evaluator, values, as_finite_vector(multipliers, m, "multipliers").copy(), z)
+    if not math.isfinite(point.gradient_norm):
+        raise ValueError("gradient(x0): expected finite values, got NaN or inf")
+    as_finite_vector(point.lagrangian_gradient, None, "jacobian(x0).rmatvec")
+    return point

@@ -15,7 +15,7 @@ from .checks import ROUNDING, Vector, as_scalar, as_vector
 from .linear import Operator, OperatorLike, Product
 from .norms import two_norm
 from .problem import Problem
-from .result import Counts
+from .result import CannotEvaluate, Counts
 from .space import VectorSpace
 
 
@@ -57,18 +57,27 @@ class Evaluator:
         return norm
 
     def values(self, x: Vector) -> "Values":
-        self.counts.objective += 1
-        f = as_scalar(self.problem.objective(x.copy()), "objective(x)")
         c = np.empty(0)
-        if self.problem.constraints is not None:
-            self.counts.constraints += 1
-            c = as_vector(self.problem.constraints(x.copy()), self.m, "constraints(x)").copy()
+        try:
+            self.counts.objective += 1
+            f = as_scalar(self.problem.objective(x.copy()), "objective(x)")
+            if self.problem.constraints is not None:
+                self.counts.constraints += 1
+                c = as_vector(self.problem.constraints(x.copy()), self.m, "constraints(x)").copy()
+        except CannotEvaluate as error:
+            if self.m is None:
+                raise ValueError(f"x0: expected a point with values, got {error!r}") from error
+            return Values(x, math.nan, np.full(self.m, math.nan), math.nan)
         self.m = c.size
         violation = c
         if self.constraint_bounds:
             with np.errstate(invalid="ignore"):
                 violation = c - self.constraint_bounds.clip(c)
         return Values(x, f, violation, self.space.norm(violation), c)
+
+    def shorter_step(self, length: float, direction: Vector) -> float:
+        """The step length to try after `length` has failed."""
+        return length / 2
 
 
 class Values:
@@ -101,6 +110,7 @@ class Point(Values):
         super().__init__(values.x, values.f, values.c, values.infeasibility, values.raw_c)
         self.multipliers, self.bound_multipliers = multipliers, bound_multipliers
         self.evaluator = evaluator
+        self.is_degenerate = False  # whether the driver has seen λ grow without bound
         self.n, self.m = self.x.size, self.c.size
         self.space = evaluator.space
         self.has_preconditioner = evaluator.problem.preconditioner is not None
@@ -177,6 +187,14 @@ class Point(Values):
     def hessian_norm(self) -> float:
         return two_norm([self.hessian.matvec] * 2, self.n, self.space)
 
+    @property
+    def c_flatness(self) -> float:
+        """The share by which ‖c‖ would fall, to first order, if x moved by its own size."""
+        descent = self.jacobian.rmatvec(self.c / self.infeasibility)
+        if self.evaluator.bounds:
+            descent = self.evaluator.bounds.projected(self.x, descent)
+        return self.space.norm(descent) * max(self.x_norm, 1.0) / self.infeasibility
+
     @cached_property
     def c_noise(self) -> float:
         """The rounding error to expect in ‖c‖."""
@@ -189,14 +207,21 @@ class Point(Values):
             self.jacobian.rmatvec, self.multipliers
         )
 
-    def preconditioner(self, shift: float) -> Operator | None:
+    def preconditioner(self, shift: float, diagonal: Vector | None = None) -> Operator | None:
         if self._problem.preconditioner is None:
             return None
         self._counts.preconditioner += 1
         x, multipliers = self._arguments(self.x, self.multipliers)
-        source = self._problem.preconditioner(x, multipliers, shift)
+        extra = {"diagonal": diagonal} if self._problem._preconditioner_takes_diagonal else {}
+        source = self._problem.preconditioner(x, multipliers, shift, **extra)
         shape, name = (self.n + self.m,) * 2, "preconditioner(x, multipliers, shift)"
         return _Counted(source, shape, name, self._counts, "preconditioner")
+
+    def add_bound_multipliers(self, z: Vector) -> None:
+        """Complete a point that was made without them."""
+        self.space.axpy(1.0, z, self.lagrangian_gradient)
+        self.bound_multipliers = z
+        self._drop("optimality", "complementarity")
 
     def clear_multipliers(self) -> None:
         self.multipliers = np.zeros(self.m)

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .checks import Vector, as_finite_vector
-from .evaluation import Evaluator, Point, Values
-from .monitor import Monitor
-from .norms import gain
-from .progress import Table
-from .result import Iterate, Record, Result, Status, Stop
+from .checkpoint import Checkpoint
+from .checks import Vector
+from .evaluation import Point, Values
+from .journal import Journal
+from .monitor import Monitor, limit_reached
+from .result import Iterate, Result, Status, Stop
 from .stopping import Estimate, StoppingTest, Targets
 
 Callback: TypeAlias = Callable[[Iterate], bool | None]
@@ -21,6 +20,16 @@ State: TypeAlias = dict[str, Any]  # numbers, strings, None, arrays, and States
 
 _DIVERGED = 1e20  # growth of ‖x‖ that counts as infinite
 _SUCCESS = "The first-order optimality conditions hold to the tolerance."
+_DEGENERATE = (
+    " The constraints are degenerate here: the multipliers grow as tol falls, and x and f are less "
+    "accurate than tol. Look for a constraint whose gradient vanishes or depends on the others."
+)
+_ASKED = "The callback asked to stop."
+_MOST_RETREATS = 20
+INFEASIBLE_MESSAGE = (
+    "The constraint violation is stationary here, and not zero. Check that the constraints can be "
+    "met, or try another start."
+)
 _FLAT = 1e-4  # relative slope of ‖c‖ at which a stall is put down to infeasibility
 
 
@@ -33,6 +42,8 @@ class Move:
     estimate: Estimate | None  # the full step, unless it was held back
     details: dict[str, Any]
     bound_multipliers: Vector | None = None
+    fit_bound_multipliers: Callable[[Point], Vector] | None = None  # or z from the new point
+    is_degenerate: bool = False  # whether λ grows without bound as c vanishes
 
 
 class Stall(Stop):
@@ -58,80 +69,65 @@ class Iteration(Protocol):
     def restore(self, state: State) -> None: ...
 
 
-@dataclass(frozen=True)
-class _Kept:
-    x: Vector
-    multipliers: Vector
-    bound_multipliers: Vector | None
-    record: Record
-
-
 class Loop:
     """One solve, from a checked start to its result."""
 
     def __init__(
-        self,
-        evaluator: Evaluator,
-        monitor: Monitor,
-        table: Table | None,
-        x0: Vector,
-        multipliers: ArrayLike | None,
-        bound_multipliers: Vector | None,
+        self, start: Point, iteration: Iteration, test: StoppingTest, monitor: Monitor
     ) -> None:
-        self._evaluator, self._monitor, self._table = evaluator, monitor, table
-        self._history: list[Record] = []
-        self._best: _Kept | None = None
-        self.point = _starting_point(evaluator, x0, multipliers, bound_multipliers)
-        self._horizon = _DIVERGED * max(self.point.x_norm, 1.0)
-        self._record({})
+        self._point, self._iteration, self._test, self._monitor = start, iteration, test, monitor
+        self._evaluator, self._journal = start.evaluator, Journal(monitor, start)
+        self._horizon = _DIVERGED * max(start.x_norm, 1.0)
+        self._is_settled = test.is_settled(start, None)
+        self._checkpoint: Checkpoint | None = None
 
-    def run(
-        self,
-        iteration: Iteration,
-        test: StoppingTest,
-        max_iterations: int,
-        callback: Callback | None,
-    ) -> Result:
+    def keep_in(self, checkpoint: Checkpoint) -> None:
+        """Resume from the checkpoint if it exists, and write it after each iteration."""
+        self._checkpoint = checkpoint
+        self._test(self._point)  # its scales are those of the start
+        if resumed := checkpoint.resume(self._journal, self._monitor, self._evaluator):
+            self._point.release()
+            (self._point, state), self._is_settled = resumed, False
+            if state is not None:
+                self._iteration.restore(state)
+        else:
+            checkpoint.write(self._journal, self._monitor, self._point, None)
+
+    def run(self, max_iterations: int, callback: Callback | None) -> Result:
+        if callback:
+            self._monitor.report_interim = lambda: self._report_interim(callback)
         try:
-            is_stop_asked, is_settled = False, test.is_settled(self.point, None)
+            is_stop_asked = False
+            self._show()
             while True:
-                targets = test(self.point)
-                if targets.are_met and is_settled:
-                    raise Stop(Status.CONVERGED, _SUCCESS)
+                targets = self._test(self._point)
+                if targets.are_met and self._is_settled:
+                    raise self._success()
                 self._check_limits(targets, max_iterations, is_stop_asked)
-                is_settled = self._advance(iteration, test, targets)
-                is_stop_asked = callback is not None and self._report(callback)
+                self._advance(targets)
+                self._show()
+                self._save()
+                is_stop_asked = callback is not None and self._report(callback, is_interim=False)
         except Stop as stop:
             status, message = stop.status, stop.message
         except KeyboardInterrupt:
             status, message = Status.INTERRUPTED, "Interrupted from the keyboard."
-        assert self._best
-        kept = self._best
-        if status in (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED):
-            kept = self._last
-        return Result(
-            x=kept.x,
-            fun=kept.record.fun,
-            multipliers=kept.multipliers,
-            bound_multipliers=(
-                np.zeros(kept.x.size) if kept.bound_multipliers is None else kept.bound_multipliers
-            ),
-            status=status,
-            message=message,
-            infeasibility=kept.record.infeasibility,
-            optimality=kept.record.optimality,
-            complementarity=kept.record.complementarity,
-            nit=len(self._history) - 1,
-            inner_iterations=self._monitor.inner_iterations,
-            method=iteration.method,
-            time=self._monitor.time,
-            counts=self._evaluator.counts,
-            history=tuple(self._history),
-        )
+        except RuntimeError as error:
+            if isinstance(error.__cause__, StopIteration) and "generator" in str(error):
+                raise error.__cause__ from None  # the user's, which met a generator of ours
+            raise
+        finally:
+            self._monitor.report_interim = None
+        method = self._iteration.method
+        return self._journal.result(status, message, method, self._evaluator.counts)
+
+    def _success(self) -> Stop:
+        return Stop(Status.CONVERGED, _SUCCESS + _DEGENERATE * self._point.is_degenerate)
 
     def _check_limits(self, targets: Targets, max_iterations: int, is_stop_asked: bool) -> None:
-        if self.point.x_norm > self._horizon:
-            if targets.is_feasible and self.point.f < self._history[0].fun:
+        history = self._journal.history
+        if self._point.x_norm > self._horizon:
+            if targets.is_feasible and self._point.f < history[0].fun:
                 raise Stop(
                     Status.UNBOUNDED,
                     "The objective keeps falling along feasible points that go to infinity. "
@@ -139,96 +135,82 @@ class Loop:
                 )
             raise Stop(Status.STALLED, "The iterates diverge. Try a start nearer to feasibility.")
         if is_stop_asked:
-            raise Stop(Status.INTERRUPTED, "The callback asked to stop.")
-        if len(self._history) > max_iterations:
-            raise Stop(
-                Status.ITERATION_LIMIT,
-                f"max_iterations={max_iterations} was reached. Raise it, or go on from this "
-                "result's x and multipliers.",
-            )
+            raise Stop(Status.INTERRUPTED, _ASKED)
+        if len(history) > max_iterations:
+            raise limit_reached(Status.ITERATION_LIMIT, f"max_iterations={max_iterations}")
         self._monitor.poll()
 
-    def _advance(self, iteration: Iteration, test: StoppingTest, targets: Targets) -> bool:
-        """Move to the next point, and say whether the step shows x to be settled."""
-        inner_before = self._monitor.inner_iterations
+    def _advance(self, targets: Targets) -> None:
+        inner_before, old = self._monitor.inner_iterations, self._point
+        self._monitor.begin_step()
         try:
-            move = iteration(self.point, targets)
+            move = self._iteration(old, targets)
         except Stall as stall:
-            is_settled = targets.is_at_rounding_level or test.is_settled(self.point, stall.estimate)
+            is_settled = targets.is_at_rounding_level or self._test.is_settled(old, stall.estimate)
             if targets.are_met and is_settled:
-                raise Stop(Status.CONVERGED, _SUCCESS) from None
+                raise self._success() from None
             if not targets.is_feasible and self._is_c_least():
-                raise Stop(
-                    Status.INFEASIBLE,
-                    "The constraint violation is stationary here, and not zero. Check that the "
-                    "constraints can be met, or try another start.",
-                ) from None
+                raise Stop(Status.INFEASIBLE, INFEASIBLE_MESSAGE) from None
             raise
-        self.point.release()
-        self.point = Point(self._evaluator, move.values, move.multipliers, move.bound_multipliers)
-        if not math.isfinite(self.point.optimality):
-            raise Stop(
-                Status.STALLED,
-                "The gradient or the Jacobian is not finite at a point where the objective and "
-                "the constraints are. Make the objective NaN where it has no derivative.",
-            )
+        old.release()
+        self._point, estimate = self._arrive(move.values, move), move.estimate
+        if not math.isfinite(self._point.optimality):
+            self._point, estimate = self._retreat(old, move), None
         inner = self._monitor.inner_iterations - inner_before
-        self._record({"inner_iterations": inner, **move.details})
-        return test.is_settled(self.point, move.estimate)
+        self._journal.add(self._point, {"inner_iterations": inner, **move.details})
+        self._is_settled = self._test.is_settled(self._point, estimate)
+
+    def _arrive(self, values: Values, move: Move) -> Point:
+        if isinstance(values, Point):  # the driver has the derivatives already
+            return values
+        point = Point(self._evaluator, values, move.multipliers, move.bound_multipliers)
+        point.is_degenerate = move.is_degenerate
+        if move.fit_bound_multipliers:
+            point.add_bound_multipliers(move.fit_bound_multipliers(point))
+        return point
+
+    def _retreat(self, old: Point, move: Move) -> Point:
+        """Back towards the last point, from one with finite values but no derivative."""
+        x = move.values.x
+        for _ in range(_MOST_RETREATS):
+            x = (x + old.x) / 2
+            values = self._evaluator.values(x)
+            if values.is_finite and math.isfinite((point := self._arrive(values, move)).optimality):
+                return point
+        raise Stop(
+            Status.STALLED,
+            "The gradient or the Jacobian is not finite at a point where the objective and "
+            "the constraints are. Make the objective NaN where it has no derivative.",
+        )
 
     def _is_c_least(self) -> bool:
         """Whether ‖c‖ has fallen to where it is flat. A flat start may well be a maximum."""
-        point = self.point
-        if point.infeasibility >= 0.999 * max(record.infeasibility for record in self._history):
-            return False
-        slope = gain(point.jacobian.rmatvec, point.c, point.space)
-        return slope * max(point.x_norm, 1.0) <= _FLAT * point.infeasibility
+        worst = max(record.infeasibility for record in self._journal.history)
+        return self._point.infeasibility < 0.999 * worst and self._point.c_flatness <= _FLAT
 
-    def _record(self, details: dict[str, Any]) -> None:
-        point = self.point
-        record = Record(
-            nit=len(self._history),
-            fun=point.f,
-            infeasibility=point.infeasibility,
-            optimality=point.optimality,
-            time=self._monitor.time,
-            complementarity=point.complementarity,
-            **details,
-        )
-        self._last = _Kept(point.x, point.multipliers, point.bound_multipliers, record)
-        if self._best is None or not _dominates(self._best.record, record):
-            self._best = self._last
-        self._history.append(record)
-        if self._table:
-            self._table.row(record)
+    def _show(self) -> None:
+        if self._monitor.table:
+            self._monitor.table.row(self._journal.last.record)
 
-    def _report(self, callback: Callback) -> bool:
-        """Call the callback, and say whether it asks to stop."""
-        x, multipliers = self.point.x.copy(), self.point.multipliers.copy()
+    def _save(self) -> None:
+        if self._checkpoint is None:
+            return
         try:
-            answer = callback(Iterate(x=x, multipliers=multipliers, **vars(self._history[-1])))
+            self._checkpoint.write(
+                self._journal, self._monitor, self._point, self._iteration.save()
+            )
+        except OSError as error:
+            message = f"The checkpoint could not be written ({error}); the one before it is whole."
+            raise Stop(Status.INTERRUPTED, message) from None
+
+    def _report(self, callback: Callback, is_interim: bool) -> bool:
+        """Call the callback, and say whether it asks to stop."""
+        try:
+            answer = callback(self._journal.iterate(is_interim))
         except StopIteration:
             return True
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
-
-def _dominates(old: Record, new: Record) -> bool:
-    return old.fun < new.fun and old.infeasibility <= new.infeasibility
-
-
-def _starting_point(
-    evaluator: Evaluator,
-    x0: Vector,
-    multipliers: ArrayLike | None,
-    bound_multipliers: Vector | None,
-) -> Point:
-    values = evaluator.values(x0.copy())
-    if not math.isfinite(values.f):
-        raise ValueError(f"objective(x0): expected a finite value, got {values.f}")
-    m = as_finite_vector(values.c, None, "constraints(x0)").size
-    first = np.zeros(m) if multipliers is None else as_finite_vector(multipliers, m, "multipliers")
-    point = Point(evaluator, values, first.copy(), bound_multipliers)
-    if not math.isfinite(point.gradient_norm):
-        raise ValueError("gradient(x0): expected finite values, got NaN or inf")
-    as_finite_vector(point.lagrangian_gradient, None, "jacobian(x0).rmatvec")
-    return point
+    def _report_interim(self, callback: Callback) -> None:
+        if self._report(callback, is_interim=True):
+            raise Stop(Status.INTERRUPTED, _ASKED)

@@ -1,31 +1,56 @@
-"""The clock of a solve, which drivers consult from their inner loops."""
+"""The limits of a solve and its callback, which drivers consult from their inner loops."""
 
+from collections.abc import Callable
 from time import perf_counter
 
 from .progress import Table
-from .result import Status, Stop
+from .result import Counts, Status, Stop
+
+_GO_ON = "Raise it, or pass this result to solve as x0 to go on."
+# A step is long, and reported while it lasts, after this many Krylov iterations and seconds.
+_LONG_ITERATIONS, _LONG_TIME = 25, 1.0
+
+
+def limit_reached(status: Status, limit: str) -> Stop:
+    return Stop(status, f"{limit} was reached. {_GO_ON}")
 
 
 class Monitor:
-    def __init__(self, max_time: float | None, table: Table | None) -> None:
-        self._max_time, self._table = max_time, table
+    def __init__(
+        self,
+        max_time: float | None,
+        table: Table | None,
+        max_evaluations: int | None = None,
+        counts: Counts | None = None,
+    ) -> None:
+        self._max_time, self.table = max_time, table
+        self._max_evaluations, self._counts = max_evaluations, counts or Counts()
         self._start = perf_counter()
+        self.earlier_time = 0.0  # that of the calls before a checkpoint
         self.inner_iterations = 0
+        self.report_interim: Callable[[], None] | None = None
+        self._reported = 0, 0.0
 
     @property
     def time(self) -> float:
-        return perf_counter() - self._start
+        return perf_counter() - self._start + self.earlier_time
 
     def poll(self) -> None:
-        if self._max_time is not None and self.time >= self._max_time:
-            raise Stop(
-                Status.TIME_LIMIT,
-                f"max_time={self._max_time:g} s has passed. Raise it, or go on from this "
-                "result's x and multipliers.",
-            )
+        if self._max_time is not None and self.time - self.earlier_time >= self._max_time:
+            raise limit_reached(Status.TIME_LIMIT, f"max_time={self._max_time:g} s")
+        if self._max_evaluations is not None and self._counts.total >= self._max_evaluations:
+            raise limit_reached(Status.EVALUATION_LIMIT, f"max_evaluations={self._max_evaluations}")
+
+    def begin_step(self) -> None:
+        self._reported = self.inner_iterations, self.time
 
     def count_inner(self, solver: str, iteration: int, relative_residual: float) -> None:
         self.inner_iterations += 1
-        if self._table:
-            self._table.inner(solver, iteration, relative_residual, self.time)
+        if self.table:
+            self.table.inner(solver, iteration, relative_residual, self.time)
         self.poll()
+        iterations, time = self._reported
+        is_long = self.inner_iterations >= iterations + _LONG_ITERATIONS
+        if self.report_interim and is_long and self.time >= time + _LONG_TIME:
+            self.report_interim()
+            self.begin_step()

@@ -1,5 +1,6 @@
 """The description of an optimization problem."""
 
+import inspect
 import math
 from collections.abc import Callable
 
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from .box import BoundsLike, Box
 from .checks import Vector, check_choice, check_functions
 from .linear import OperatorLike
+from .result import Result
 
 
 class Problem:
@@ -17,13 +19,15 @@ class Problem:
     will do. Only `matvec` is used, and `rmatvec` of the Jacobian.
 
     Args:
-        objective: x -> f(x). NaN or inf, here or in c, shortens the step.
+        objective: x -> f(x). NaN, inf or `CannotEvaluate`, here or in c, shortens the step.
         gradient: x -> ∇f(x), shape (n,).
         constraints: x -> c(x), shape (m,). Leave it out for an unconstrained problem.
         jacobian: x -> the (m, n) operator A = c'(x).
         hessian: (x, multipliers) -> the symmetric (n, n) operator W = ∇²L, or an approximation.
         preconditioner: (x, multipliers, shift) -> an (n + m, n + m) operator that approximates
-            the inverse of [[W + shift·metric, Aᵀ], [A, 0]].
+            the inverse of [[W + shift·metric, Aᵀ], [A, 0]]. If it has a parameter `diagonal`, it
+            is also given the n + m entries that bounds and inequalities add to that matrix's
+            diagonal, or None.
         preconditioner_is_spd: Whether that operator is symmetric positive definite, which
             selects MINRES over GMRES. By default it is probed.
         metric: A symmetric positive definite (n, n) operator, such as a mass matrix, that
@@ -61,7 +65,7 @@ class Problem:
         constraints: Callable[[Vector], ArrayLike] | None = None,
         jacobian: Callable[[Vector], OperatorLike] | None = None,
         hessian: Callable[[Vector, Vector], OperatorLike] | None = None,
-        preconditioner: Callable[[Vector, Vector, float], OperatorLike] | None = None,
+        preconditioner: Callable[..., OperatorLike] | None = None,
         preconditioner_is_spd: bool | None = None,
         metric: OperatorLike | None = None,
         decomposition: Callable[[Vector], tuple[OperatorLike, OperatorLike]] | None = None,
@@ -104,6 +108,18 @@ class Problem:
     def _variable_count(self) -> int | None:
         """The length of x, for subclasses that know it."""
         return None
+
+    @property
+    def _preconditioner_takes_diagonal(self) -> bool:
+        assert self.preconditioner is not None
+        try:
+            return "diagonal" in inspect.signature(self.preconditioner).parameters
+        except ValueError:  # compiled code may have no signature
+            return False
+
+    def _carried(self, result: Result) -> Result:
+        """An earlier result as a start here, for subclasses that can take one of another size."""
+        return result
 
     def _forget(self) -> None:
         """Drop what subclasses cache. Called around a solve, so that solves are independent."""

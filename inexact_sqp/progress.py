@@ -13,7 +13,8 @@ _HEADER = (
 class Table:
     """Prints a row an iteration, and between rows a line about a long Krylov solve."""
 
-    def __init__(self) -> None:
+    def __init__(self, has_barrier: bool = False) -> None:
+        self._has_barrier, self._rows = has_barrier, 0
         self._is_terminal = sys.stdout.isatty()
         self._interval = 0.25 if self._is_terminal else 2.0  # seconds
         self._last_time = 0.0
@@ -21,20 +22,23 @@ class Table:
 
     def row(self, record: Record) -> None:
         self.close()
-        if record.nit % 25 == 0:
-            print(_HEADER)
+        if self._rows % 25 == 0:
+            print(_HEADER + "   barrier" * self._has_barrier)
+        self._rows += 1
         text = (
             f"{record.nit:4d} {record.fun:16.9e} {record.infeasibility:11.2e}"
             f" {record.optimality:11.2e}"
         )
         if record.nit:
             shift = f"{record.shift:.1e}" if record.shift else "-"
+            penalty = 1 / record.regularization if record.regularization else record.penalty
             length = f"{record.step_length:.3g}{'c' if record.corrected else ''}"
             text += (
                 f" {record.inner_iterations:6d} {record.test:>5} {shift:>9}"
-                f" {record.penalty:9.1e} {length:>9}"
+                f" {penalty:9.1e} {length:>9}"
             )
-        print(f"{text:<88}{record.time:8.2f}s", flush=True)
+        barrier = f"{record.barrier:10.1e}" if record.barrier else ""
+        print(f"{text:<88}{record.time:8.2f}s{barrier}", flush=True)
         self._last_time = record.time
 
     def inner(self, solver: str, iterations: int, residual: float, time: float) -> None:

@@ -1,7 +1,7 @@
 """What a solve reports."""
 
 import enum
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 from .checks import Vector
 
@@ -49,6 +49,14 @@ class Counts:
     hessian_products: int = 0
     preconditioner_products: int = 0
 
+    @property
+    def total(self) -> int:
+        """What `max_evaluations` limits."""
+        return sum(self._as_dict().values())
+
+    def _as_dict(self) -> dict[str, int]:
+        return {counter.name: getattr(self, counter.name) for counter in fields(self)}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
@@ -66,6 +74,7 @@ class Record:
     penalty: float = 0.0
     step_length: float = 0.0
     corrected: bool = False  # whether the step had a second-order correction
+    regularization: float = 0.0  # γ of a dually regularized step
     barrier: float = 0.0  # the barrier parameter
     update: str = ""  # what became of a secant update
 
@@ -76,6 +85,7 @@ class Iterate(Record):
 
     x: Vector = field(repr=False)
     multipliers: Vector = field(repr=False)
+    interim: bool = False  # whether this repeats the last iterate, from inside a long step
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

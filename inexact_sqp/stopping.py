@@ -134,6 +134,8 @@ class RelativeTest:
         slope = min((value for value in gains if value > 0), default=0.0)
         slope = max(slope, 1e-6 * gains[0])  # Aᵀλ can vanish where A lacks rank
         self._first_slope = self._first_slope or slope
+        if point.is_degenerate:  # c vanishes like a power of the distance, and so does its slope
+            slope = max(slope, min(point.jacobian_norm, self._first_slope))
         floor = 0.1 * unit * min(slope, self._first_slope)
         scale = min(max(self._first_infeasibility, floor), slope * size)
         return max(self._tol * scale, point.c_noise)

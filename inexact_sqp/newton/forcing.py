@@ -14,17 +14,17 @@ class AdaptiveForcing:
 
     def __init__(self, largest: float) -> None:
         self._largest = largest
-        self._last: tuple[float, float] | None = None
+        self.last: tuple[float, float] | None = None
 
     def __call__(self, point: Point, weight: float, targets: Targets) -> float:
         residual = point.residual(weight)
         if is_cheap_to_solve(point) or not residual:
             return TIGHTEST
         forcing = self._largest
-        if self._last:
-            before = math.hypot(self._last[0], weight * self._last[1])
+        if self.last:
+            before = math.hypot(self.last[0], weight * self.last[1])
             forcing = 0.9 * (residual / max(before, residual)) ** 2
-        self._last = point.optimality, point.infeasibility
+        self.last = point.optimality, point.infeasibility
         if targets.are_met:  # this step is to show how far the solution still is
             return min(1e-2 if point.has_preconditioner else 1e-4, self._largest)
         # Accuracy beyond the stopping test is wasted, but a near miss costs a whole iteration.

@@ -5,17 +5,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..checks import ROUNDING
 from ..evaluation import Evaluator, Point
-from ..krylov import Ending
 from ..line_search import Accepted, armijo_search
 from ..loop import Move, Stall, State
 from ..merit import Merit
 from ..monitor import Monitor
-from ..stopping import Estimate, Targets
-from . import safeguards
+from ..stopping import Targets
+from . import safeguards, stalls
 from .correction import second_order_correction
 from .forcing import AdaptiveForcing
+from .regularized import RegularizedIteration
 from .scales import PublishedScales, RelativeScales, Scales
 from .smart import SmartTests
 from .solvers import Solvers
@@ -23,8 +22,6 @@ from .step import Step, StepComputation
 
 if TYPE_CHECKING:
     from .options import InexactNewton
-
-_MOST_IDLE_STEPS = 10
 
 
 class NewtonIteration:
@@ -35,13 +32,29 @@ class NewtonIteration:
         self._compute_step = StepComputation(options, self._solvers, metric)
         self._forcing = AdaptiveForcing(options.forcing)
         self._penalty = self._damping = 0.0
-        self._idle_steps, self._residual_to_beat = 0, math.inf
+        self._patience, self._watch = stalls.Patience(), safeguards.RankWatch()
+        self._regularized = RegularizedIteration(options, evaluator, monitor, self._compute_step)
 
     @property
     def method(self) -> str:
         return f"InexactNewton with {self._solvers.name}" if self._solvers.name else "InexactNewton"
 
     def __call__(self, point: Point, targets: Targets) -> Move:
+        if not (self._options.safeguards and point.m):
+            return self._step(point, targets)
+        if not self._regularized.is_active:
+            try:
+                if not self._watch.suspects(point):
+                    return self._step(point, targets)
+            except Stall as stall:
+                if targets.are_met and (stall.estimate or targets.is_at_rounding_level):
+                    raise
+            self._penalty = self._damping = 0.0
+            self._patience, self._watch = stalls.Patience(), safeguards.RankWatch()
+            self._regularized.begin(point)
+        return self._regularized(point, targets)
+
+    def _step(self, point: Point, targets: Targets) -> Move:
         options = self._options
         if options.safeguards:
             if safeguards.multipliers_have_run_away(point):
@@ -63,13 +76,14 @@ class NewtonIteration:
             if least > self._penalty:
                 self._penalty = scales.raised_penalty(least)
         estimate = step.estimate(targets.are_met)
-        stall = partial(_stall, step, estimate)
+        stall = partial(stalls.stall, step, estimate)
         accepted = self._search(point, step, scales.shortest_step(step.trial), stall)  # (4.8)
 
         multipliers = point.multipliers.copy()
         point.space.axpy(accepted.length * scales.weight, step.solution[point.n :], multipliers)
         if options.safeguards:
             self._damping = safeguards.next_damping(step.system.shift, step.trial, accepted.length)
+            self._watch.note(step.test, step.trial, point, accepted.length)
         details = {
             "test": step.test or "none",
             "shift": step.system.shift,
@@ -80,10 +94,24 @@ class NewtonIteration:
         return Move(accepted.values, multipliers, estimate, details)
 
     def save(self) -> State:
-        return {"penalty": self._penalty, "damping": self._damping}
+        return {
+            "penalty": self._penalty,
+            "damping": self._damping,
+            "krylov": self._solvers.kind,
+            "last_residuals": self._forcing.last,
+            "strikes": self._watch.strikes,
+            "multiplier_norm": self._watch.multiplier_norm,
+            "regularized": self._regularized.save(),
+        }
 
     def restore(self, state: State) -> None:
         self._penalty, self._damping = state["penalty"], state["damping"]
+        self._solvers.kind, self._forcing.last = state["krylov"], state["last_residuals"]
+        self._watch.strikes, self._watch.multiplier_norm = (
+            state["strikes"],
+            state["multiplier_norm"],
+        )
+        self._regularized.restore(state["regularized"])
 
     def _scales(self, point: Point) -> Scales:
         if self._options.scaling == "published":
@@ -108,18 +136,16 @@ class NewtonIteration:
         )
 
     def _search(
-        self, point: Point, step: Step, shortest: float, stall: Callable[[str], Stall]
+        self, point: Point, step: Step[SmartTests], shortest: float, stall: Callable[[str], Stall]
     ) -> Accepted:
         options, trial = self._options, step.trial
         merit = Merit(point.space, self._penalty)
         reduction = step.tests.model_reduction(trial, self._penalty)  # (3.13): at most −Dφ
-        # The last Newton steps change φ by less than its rounding error, which is that of f's
-        # constant, linear and quadratic terms and that of c.
-        size, curvature = point.x_norm, abs(trial.curvature) / (trial.square or 1.0)
-        terms = abs(point.f) + point.gradient_norm * size + 10 * curvature * size * size
-        noise = ROUNDING * terms + self._penalty * point.c_noise
+        # The last Newton steps change φ by less than its rounding error.
+        noise = stalls.objective_noise(point, abs(trial.curvature) / (trial.square or 1.0))
+        noise += self._penalty * point.c_noise
         if not reduction >= -noise:
-            raise stall("No step that lowers the merit function was found.")
+            raise stall(stalls.NO_DESCENT)
         correct = partial(second_order_correction, step, self._solvers)
         admits = partial(safeguards.stays_near_constraints, point, trial)
         accepted = armijo_search(
@@ -135,30 +161,8 @@ class NewtonIteration:
             poll=self._monitor.poll,
         )
         if accepted is None:
-            raise stall("The line search found no decrease.")
+            raise stall(stalls.NO_DECREASE)
         is_sound = step.test is not None and merit(point) - merit(accepted.values) > noise
-        if self._count_idle_steps(point.residual(step.system.weight), is_sound) >= _MOST_IDLE_STEPS:
-            raise stall(f"{_MOST_IDLE_STEPS} iterations in a row made no progress.")
+        if self._patience.is_lost(point.residual(step.system.weight), is_sound):
+            raise stall(stalls.NO_PROGRESS)
         return accepted
-
-    def _count_idle_steps(self, residual: float, is_sound: bool) -> int:
-        self._idle_steps += 1
-        if is_sound or residual < self._residual_to_beat:
-            self._idle_steps, self._residual_to_beat = 0, 0.9 * residual
-        return self._idle_steps
-
-
-def _stall(step: Step, estimate: Estimate | None, event: str) -> Stall:
-    if step.test or step.ending is Ending.SOLVED:
-        remedy = "Check the derivatives; if they are right, tol may be below the noise in f and c."
-    elif step.ending:
-        remedy = (
-            f"The Krylov solver ended in {step.ending.value}. Check the constraints for "
-            "dependent or contradictory rows, and the preconditioner."
-        )
-    else:
-        remedy = (
-            "The Krylov solver met max_inner_iterations before any test held: the problem needs "
-            "a preconditioner, or a better one (docs/preconditioning.md)."
-        )
-    return Stall(f"{event} {remedy}", estimate)

@@ -6,7 +6,9 @@ from typing import Any, Literal, Self
 from ..checks import check_choice, check_integer, check_number
 from ..driver import Driver
 from ..evaluation import Evaluator
+from ..loop import Iteration
 from ..monitor import Monitor
+from ..secant.first_order import without_hessian
 from .iteration import NewtonIteration
 
 
@@ -22,6 +24,8 @@ class InexactNewton(Driver):
         tol: The relative tolerance.
         max_iterations: The limit on outer iterations.
         max_time: The limit in seconds, also checked inside Krylov solves.
+        max_evaluations: The limit on calls of the problem's functions plus products with its
+            operators, likewise.
         stopping: "relative" (above), or "published" for (6.1) and (6.2).
         krylov: "minres", "gmres", or "auto" to follow the preconditioner's symmetry.
         restart: GMRES iterations between restarts. None chooses by size and progress.
@@ -44,7 +48,10 @@ class InexactNewton(Driver):
         sufficient_decrease: η of (4.8).
         second_order_correction: Whether a rejected unit step is corrected for c's curvature.
         safeguards: Whether to damp steps after a short one, let π fall, bound the growth of ‖c‖,
-            reset runaway multipliers and look for negative curvature beside the step.
+            reset runaway multipliers, look for negative curvature beside the step, and
+            regularize where the Jacobian lacks rank.
+        hessian_approximation: What stands in where the problem has no `hessian`: "differences"
+            of the Lagrangian's gradient, or a "limited-memory" BFGS update.
     """
 
     krylov: Literal["auto", "minres", "gmres"] = "auto"
@@ -65,6 +72,7 @@ class InexactNewton(Driver):
     sufficient_decrease: float = 1e-4
     second_order_correction: bool = True
     safeguards: bool = True
+    hessian_approximation: Literal["differences", "limited-memory"] = "differences"
 
     @classmethod
     def paper(cls, **options: Any) -> Self:
@@ -94,6 +102,8 @@ class InexactNewton(Driver):
         super().__post_init__()
         check_choice(self.krylov, "krylov", ("auto", "minres", "gmres"))
         check_choice(self.scaling, "scaling", ("relative", "published"))
+        approximations = "differences", "limited-memory"
+        check_choice(self.hessian_approximation, "hessian_approximation", approximations)
         for name in ("adaptive_forcing", "second_order_correction", "safeguards"):
             check_choice(getattr(self, name), name, (True, False))
         for name in ("restart", "max_inner_iterations"):
@@ -120,12 +130,10 @@ class InexactNewton(Driver):
         else:
             raise TypeError(f"dual_forcing: expected a tuple (κ₁, κ₂), got {self.dual_forcing!r}")
 
-    def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> NewtonIteration:
+    def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
         if evaluator.has_inequalities:
             raise ValueError("bounds: InexactNewton takes equality constraints only")
+        iteration = NewtonIteration(self, evaluator, monitor)
         if evaluator.problem.hessian is None:
-            raise ValueError(
-                "hessian: InexactNewton needs the Hessian of the Lagrangian, or a symmetric "
-                "approximation such as Gauss-Newton's, and the problem has none"
-            )
-        return NewtonIteration(self, evaluator, monitor)
+            return without_hessian(iteration, evaluator, self.hessian_approximation)
+        return iteration

@@ -7,6 +7,7 @@ from ..krylov import Gmres, KrylovSolver
 from .smart import Trial
 
 _RUNAWAY = 1e4
+_MOST_STRIKES = 7
 
 
 def multipliers_have_run_away(point: Point) -> bool:
@@ -52,3 +53,21 @@ def next_damping(shift: float, step: Trial, length: float) -> float:
     if length < 1:
         return shift / 2
     return shift / 5 if shift > 0.3 * curvature else 0.0
+
+
+class RankWatch:
+    """Counts the signs of a Jacobian that is losing rank. They fade, so a few do no harm."""
+
+    def __init__(self) -> None:
+        self.strikes = self.multiplier_norm = 0.0
+
+    def note(self, test: str | None, step: Trial, point: Point, length: float) -> None:
+        is_inconsistent = test is None and step.primal_residual > point.infeasibility / 2
+        self.strikes += 2 * is_inconsistent + 2 * (length < 0.02) + (length < 0.3)
+
+    def suspects(self, point: Point) -> bool:
+        size = point.space.norm(point.multipliers)
+        is_growing = size > 1.3 * self.multiplier_norm > 0
+        self.strikes = 0.9 * self.strikes + is_growing + 3 * multipliers_have_run_away(point)
+        self.multiplier_norm = size
+        return self.strikes >= _MOST_STRIKES

@@ -44,24 +44,29 @@ class PublishedScales:
 class RelativeScales:
     """The same quantities in the problem's own units."""
 
-    def __init__(self, options: "InexactNewton", point: Point, evaluator: Evaluator) -> None:
-        self._options, self._point = options, point
+    def __init__(
+        self, options: "InexactNewton", point: Point, evaluator: Evaluator, gamma: float = 0.0
+    ) -> None:
+        self._options, self._point, self._gamma = options, point, gamma
         self._length = max(point.x_norm, 1.0)
         # Where W vanishes, the gradient alone gives the units of f.
-        self._curvature = point.hessian_norm or point.gradient_norm / self._length or 1.0
+        self.curvature = point.hessian_norm or point.gradient_norm / self._length or 1.0
         self._metric_norm = evaluator.metric_norm
-        in_metric = min(self._curvature / self._metric_norm, evaluator.problem._metric_curvature)
+        in_metric = min(self.curvature / self._metric_norm, evaluator.problem._metric_curvature)
         self.theta = options.least_curvature * in_metric
 
     @cached_property
     def weight(self) -> float:
-        """ω = ‖W‖ / ‖A‖."""
-        point = self._point
-        if not point.m:
+        """ω = ‖W‖ / ‖A‖, where a dual regularization counts as more columns of A."""
+        if not self._point.m:
             return 1.0
+        return self.curvature / math.hypot(self.slope, math.sqrt(self._gamma * self.curvature))
+
+    @cached_property
+    def slope(self) -> float:
+        point = self._point
         slope = self._smooth_slope() if point.has_preconditioner else 0.0
-        slope = slope or point.jacobian_norm or point.infeasibility / self._length or 1.0
-        return self._curvature / slope
+        return slope or point.jacobian_norm or point.infeasibility / self._length or 1.0
 
     def _smooth_slope(self) -> float:
         """A's gain on the multipliers, or on the preconditioner's guess of them.

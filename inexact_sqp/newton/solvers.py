@@ -24,8 +24,8 @@ class Solvers:
     def __init__(self, options: "InexactNewton", problem: Problem, monitor: Monitor) -> None:
         self._options, self._monitor = options, monitor
         self._is_spd = problem.preconditioner_is_spd
-        self._kind: str = options.krylov
-        if self._kind == "minres" and problem.preconditioner and self._is_spd is False:
+        self.kind: str = options.krylov
+        if self.kind == "minres" and problem.preconditioner and self._is_spd is False:
             raise ValueError(
                 "krylov: 'minres' needs a symmetric positive definite preconditioner, and this "
                 "problem's is not; use 'gmres' or 'auto'"
@@ -33,7 +33,7 @@ class Solvers:
 
     @property
     def name(self) -> str | None:
-        return None if self._kind == "auto" else self._kind.upper()
+        return None if self.kind == "auto" else self.kind.upper()
 
     def iterate(
         self, system: PrimalDualSystem, solution: Vector, residual: Vector, limit: int
@@ -45,7 +45,7 @@ class Solvers:
             ending = solver.advance()
             self._monitor.count_inner(solver.name, count, solver.residual_norm / initial)
             if ending is Ending.INDEFINITE_PRECONDITIONER and self._options.krylov == "auto":
-                self._kind, ending = "gmres", None
+                self.kind, ending = "gmres", None
                 solver = self._start(system, solution, residual)
             if ending in (Ending.INDEFINITE_PRECONDITIONER, Ending.NOT_FINITE):
                 remedy = "Check the Jacobian, the Hessian and the preconditioner."
@@ -57,11 +57,11 @@ class Solvers:
                 return
 
     def _start(self, system: PrimalDualSystem, solution: Vector, residual: Vector) -> KrylovSolver:
-        if self._kind == "auto":
-            self._kind = "minres" if self._suits_minres(system) else "gmres"
+        if self.kind == "auto":
+            self.kind = "minres" if self._suits_minres(system) else "gmres"
         space = system.point.space
         make_room(7 * solution.nbytes)  # the least that either solver touches
-        if self._kind == "minres":
+        if self.kind == "minres":
             return Minres(system, solution, residual, space)
         if self._options.restart:
             return Gmres(system, solution, residual, space, self._options.restart)

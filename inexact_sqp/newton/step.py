@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..linear import Operator
 from ..stopping import Estimate
 from .safeguards import hidden_negative_curvature
 from .scales import Scales
-from .smart import SmartTests, Trial
+from .smart import Trial
 from .solvers import Solvers
 from .system import PrimalDualSystem
 
@@ -24,12 +24,31 @@ _MOST_MODIFICATIONS = 40
 _MOST_CONFIRMATIONS = 3
 
 
+class StepTests(Protocol):
+    """The SMART tests, or what stands in for them."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def kappa(self) -> float: ...
+
+    @property
+    def is_convex(self) -> bool: ...
+
+    def verdict(self, trial: Trial) -> str | None: ...
+
+    def needs_modification(self, trial: Trial) -> bool: ...
+
+
+Tests = TypeVar("Tests", bound=StepTests)
+
+
 @dataclass(frozen=True)
-class Step:
+class Step(Generic[Tests]):
     solution: Vector  # [d; δ/ω]
     trial: Trial
     system: PrimalDualSystem
-    tests: SmartTests
+    tests: Tests
     test: str | None  # the test that accepted the step
     ending: Ending | None  # or why the Krylov solver gave up; with neither, it met its limit
     hidden_curvature: float  # the size of negative curvature seen beside the step
@@ -56,8 +75,14 @@ class StepComputation:
     metric: Operator | None
 
     def __call__(
-        self, point: Point, scales: Scales, tests: SmartTests, forcing: float, shift: float
-    ) -> Step:
+        self,
+        point: Point,
+        scales: Scales,
+        tests: Tests,
+        forcing: float,
+        shift: float,
+        gamma: float = 0.0,
+    ) -> Step[Tests]:
         """A step whose residual is within `forcing`, from the first `shift` on."""
         convex_shift = math.inf if self.options.convex_shift is None else self.options.convex_shift
         initial = point.residual(scales.weight)
@@ -66,7 +91,7 @@ class StepComputation:
         for modifications in range(_MOST_MODIFICATIONS):
             shift = min(shift, convex_shift)
             tests = replace(tests, is_convex=shift >= convex_shift)
-            system = PrimalDualSystem(point, self.metric, scales.weight, shift)
+            system = PrimalDualSystem(point, self.metric, scales.weight, shift, gamma)
             residual = system.right_hand_side()
             if modifications:  # restart from the last trial step, unless zero is closer
                 system.confirm(solution, residual)
@@ -86,11 +111,11 @@ class StepComputation:
     def _solve(
         self,
         system: PrimalDualSystem,
-        tests: SmartTests,
+        tests: Tests,
         solution: Vector,
         residual: Vector,
         accuracy: float,
-    ) -> Step:
+    ) -> Step[Tests]:
         """Iterate on one matrix, until a test holds, W must be modified or the solver ends."""
         remaining = self.options.max_inner_iterations or system.size
         # Early iterates are far from the null space of A, so their curvature misleads (section 6).

@@ -4,6 +4,8 @@ With the weight ω, the shift μ and the metric M, the Krylov solvers see
 
     [ W + μM   ωAᵀ ] [ d   ]       [ ∇L ]
     [ ωA       0   ] [ δ/ω ]  =  − [ ωc ]        with the residual −(ρ, ωr).
+
+A dual regularization γ puts −ω²γI in place of the zero block.
 """
 
 import numpy as np
@@ -15,8 +17,11 @@ from .smart import Trial
 
 
 class PrimalDualSystem:
-    def __init__(self, point: Point, metric: Operator | None, weight: float, shift: float) -> None:
+    def __init__(
+        self, point: Point, metric: Operator | None, weight: float, shift: float, gamma: float = 0.0
+    ) -> None:
         self.point, self.weight, self.shift = point, weight, shift
+        self._corner = -weight * gamma * weight
         self.size = point.n + point.m
         self._metric, self._space, self._n = metric, point.space, point.n
         self.preconditioner = point.preconditioner(shift)
@@ -27,6 +32,8 @@ class PrimalDualSystem:
         if self.point.m:
             jacobian.apply_transposed(v[n:], out[:n], self.weight, add=True)
             jacobian.apply(v[:n], out[n:], self.weight)
+        if self._corner:
+            self._space.axpy(self._corner, v[n:], out[n:])
 
     def precondition(self, v: Vector, out: Vector) -> None:
         n, space = self._n, self._space
@@ -49,7 +56,9 @@ class PrimalDualSystem:
         point, space, n = self.point, self._space, self._n
         d = solution[:n]
         image = residual[n:] / -self.weight
-        image -= point.c  # A d = r − c
+        image -= point.c  # A d = r − c + γδ
+        if self._corner:
+            space.axpy(-self._corner / self.weight, solution[n:], image)
         curvature = (  # the first block of (3.11), times d
             -space.dot(d, residual[:n])
             - space.dot(d, point.lagrangian_gradient)
@@ -73,6 +82,8 @@ class PrimalDualSystem:
         point.jacobian.apply(d, primal, self.weight)
         image = primal / self.weight
         space.axpy(self.weight, point.c, primal)
+        if self._corner:
+            space.axpy(self._corner, solution[n:], primal)
         space.scale(-1.0, residual, residual)
         return self._trial(d, curvature, image, residual)
 
@@ -82,14 +93,17 @@ class PrimalDualSystem:
         metric_square = square if self._metric is None else space.dot(d, self._metric.matvec(d))
         if metric_square < 0:
             raise ValueError(f"metric: expected positive definite, got dᵀM d = {metric_square:g}")
+        slope = space.dot(point.lagrangian_gradient, d)
         return Trial(
-            slope=space.dot(point.lagrangian_gradient, d) - space.dot(point.multipliers, image),
+            slope=slope - space.dot(point.multipliers, image),
             curvature=curvature,
             square=square,
             metric_square=metric_square,
             image=space.norm(image),
             dual_residual=space.norm(residual[: self._n]),
             primal_residual=space.norm(residual[self._n :]) / self.weight,
+            lagrangian_slope=slope,
+            alignment=space.dot(point.c, image) if self._corner else 0.0,
         )
 
     def _shifted_hessian(self, d: Vector, out: Vector) -> None:

@@ -1,0 +1,73 @@
+"""What a solve remembers: its history, and its best and latest points."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .checks import Vector
+from .evaluation import Point
+from .monitor import Monitor
+from .result import Counts, Iterate, Record, Result, Status
+
+
+@dataclass(frozen=True)
+class Kept:
+    x: Vector
+    multipliers: Vector
+    bound_multipliers: Vector | None
+    record: Record
+
+
+class Journal:
+    def __init__(self, monitor: Monitor, start: Point) -> None:
+        self._monitor = monitor
+        self.history: list[Record] = []
+        self.best = self.last = self._keep(start, {})
+
+    def add(self, point: Point, details: dict[str, Any]) -> None:
+        self.last = self._keep(point, details)
+        old, new = self.best.record, self.last.record
+        # More violation has to be paid for, in the exact penalty function.
+        price = 2 * point.space.norm(point.multipliers) * (new.infeasibility - old.infeasibility)
+        if new.infeasibility < old.infeasibility or new.fun + price <= old.fun:
+            self.best = self.last
+
+    def iterate(self, is_interim: bool) -> Iterate:
+        x, multipliers = self.last.x.copy(), self.last.multipliers.copy()
+        return Iterate(x=x, multipliers=multipliers, interim=is_interim, **vars(self.last.record))
+
+    def result(self, status: Status, message: str, method: str, counts: Counts) -> Result:
+        is_verdict = status in (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED)
+        kept = self.last if is_verdict else self.best
+        z = kept.bound_multipliers
+        return Result(
+            x=kept.x,
+            fun=kept.record.fun,
+            multipliers=kept.multipliers,
+            bound_multipliers=np.zeros(kept.x.size) if z is None else z,
+            status=status,
+            message=message,
+            infeasibility=kept.record.infeasibility,
+            optimality=kept.record.optimality,
+            complementarity=kept.record.complementarity,
+            nit=len(self.history) - 1,
+            inner_iterations=self._monitor.inner_iterations,
+            method=method,
+            time=self._monitor.time,
+            counts=counts,
+            history=tuple(self.history),
+        )
+
+    def _keep(self, point: Point, details: dict[str, Any]) -> Kept:
+        record = Record(
+            nit=len(self.history),
+            fun=point.f,
+            infeasibility=point.infeasibility,
+            optimality=point.optimality,
+            complementarity=point.complementarity,
+            time=self._monitor.time,
+            **details,
+        )
+        self.history.append(record)
+        return Kept(point.x, point.multipliers, point.bound_multipliers, record)

@@ -1,0 +1,239 @@
+"""Dually regularized steps, for Jacobians that lack rank and constraints that cannot be met.
+
+With the anchor λᴱ and γ > 0, the constraints give way to c̃ = c − γ(λ − λᴱ) = 0:
+
+    [ W   Aᵀ  ] [ d ]       [ ∇L ]
+    [ A   −γI ] [ δ ]  =  − [ c̃  ]
+
+The matrix is regular whatever A is, and d is a Newton step on the augmented Lagrangian
+f + λᴱᵀc + ‖c‖²/(2γ), as is Powell's (1983) direction (5.10). Whenever c̃ and ∇L are small beside
+c, the anchor moves to λ and γ falls. That ends at a solution or at a stationary point of ‖c‖.
+"""
+
+import copy
+import math
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..checks import ROUNDING, Vector
+from ..evaluation import Evaluator, Point, Values
+from ..line_search import armijo_search
+from ..loop import INFEASIBLE_MESSAGE, Move, Stall, State
+from ..merit import Merit
+from ..monitor import Monitor
+from ..result import Status, Stop
+from ..stopping import Targets
+from . import safeguards, stalls
+from .correction import second_order_correction
+from .forcing import TIGHTEST, is_cheap_to_solve
+from .scales import RelativeScales
+from .smart import Trial
+from .step import Step, StepComputation
+
+if TYPE_CHECKING:
+    from .options import InexactNewton
+
+_STIFFNESS = 100  # of AᵀA/γ against W, at first
+_MOST_TIGHTENINGS = 12  # without a step between them
+_FLAT = 1e-7  # the relative slope of ‖c‖ that counts as stationary
+
+
+@dataclass(frozen=True)
+class DescentTests:
+    """What stands in for the SMART tests: d must be a descent direction of enough curvature."""
+
+    point: Point  # with c̃ for c
+    gamma: float
+    weight: float
+    theta: float
+    kappa: float
+    is_convex: bool = False
+
+    def curvature(self, trial: Trial) -> float:
+        """dᵀ(W + AᵀA/γ) d."""
+        return trial.curvature + trial.image**2 / self.gamma
+
+    def slope(self, trial: Trial) -> float:
+        """The derivative of the augmented Lagrangian along d."""
+        return trial.lagrangian_slope + trial.alignment / self.gamma
+
+    def verdict(self, trial: Trial) -> str | None:
+        residual = math.hypot(trial.dual_residual, self.weight * trial.primal_residual)
+        is_solved = residual <= self.kappa * self.point.residual(self.weight)
+        is_descent = self.slope(trial) <= -self.curvature(trial) / 2
+        return "R" if is_solved and is_descent and not self.needs_modification(trial) else None
+
+    def needs_modification(self, trial: Trial) -> bool:
+        return not self.is_convex and self.curvature(trial) / 2 < self.theta * trial.metric_square
+
+
+class RegularizedIteration:
+    """Takes over from Algorithm INS, which assumes that A has full rank."""
+
+    def __init__(
+        self,
+        options: "InexactNewton",
+        evaluator: Evaluator,
+        monitor: Monitor,
+        compute_step: StepComputation,
+    ) -> None:
+        self._options, self._evaluator, self._monitor = options, evaluator, monitor
+        self._compute_step = compute_step
+        self._patience = stalls.Patience()
+        self._gamma = self._damping = 0.0
+        self._anchor = np.empty(0)
+        self._levels: list[float] = []  # ‖c‖ at the last few moves of the anchor
+        self._was_unit_step = False
+        self._nudged_at = math.inf
+
+    @property
+    def is_active(self) -> bool:
+        return self._gamma > 0
+
+    def begin(self, point: Point) -> None:
+        space, length = point.space, max(point.x_norm, 1.0)
+        if point.optimality >= point.gradient_norm:  # zero fits better
+            point.clear_multipliers()
+        scales = RelativeScales(self._options, point, self._evaluator)
+        curvature = max(scales.curvature, point.gradient_norm / length)
+        slope = max(scales.slope, point.infeasibility / length)
+        self._gamma = slope / curvature * slope / _STIFFNESS
+        if size := space.norm(point.multipliers):  # keep the feasibility that λ has bought
+            self._gamma = max(min(self._gamma, point.infeasibility / size), 1e-10 * self._gamma)
+        self._anchor, self._levels = point.multipliers, []
+        self._damping, self._was_unit_step = 0.0, False
+        self._patience = stalls.Patience()
+
+    def __call__(self, point: Point, targets: Targets) -> Move:
+        is_solved = self._was_unit_step and self._is_solved(point)
+        for _ in range(_MOST_TIGHTENINGS):
+            if is_solved and not targets.is_feasible:
+                if self._is_c_stationary(point):
+                    return self._nudge(point)
+                self._tighten(point)
+            try:
+                return self._step(point, targets)
+            except Stall as stall:
+                if targets.is_feasible:
+                    raise
+                is_solved, last = True, stall.with_traceback(None)
+        raise last
+
+    def save(self) -> State:
+        return {
+            "regularization": self._gamma,
+            "damping": self._damping,
+            "anchor": self._anchor,
+            "levels": np.array(self._levels),
+            "was_unit_step": self._was_unit_step,
+            "nudged_at": self._nudged_at,
+        }
+
+    def restore(self, state: State) -> None:
+        self._gamma, self._damping = state["regularization"], state["damping"]
+        self._anchor, self._levels = state["anchor"], state["levels"].tolist()
+        self._was_unit_step, self._nudged_at = state["was_unit_step"], state["nudged_at"]
+
+    def _relaxed(self, point: Point) -> Point:
+        """The point, with c̃ for c."""
+        _ = point.hessian_norm, point.jacobian_norm, point.optimality  # for the copy to share
+        relaxed = copy.copy(point)
+        relaxed.c = point.c - self._gamma * (point.multipliers - self._anchor)
+        relaxed.infeasibility = point.space.norm(relaxed.c)
+        return relaxed
+
+    def _is_solved(self, point: Point) -> bool:
+        weight = RelativeScales(self._options, point, self._evaluator, self._gamma).weight
+        return self._relaxed(point).residual(weight) <= 0.3 * weight * point.infeasibility
+
+    def _tighten(self, point: Point) -> None:
+        self._levels = [*self._levels[-3:], point.infeasibility]
+        is_unmoved = len(self._levels) > 1 and self._levels[-1] > 0.9 * self._levels[-2]
+        self._gamma /= 100 if is_unmoved else 10
+        self._anchor, self._patience = point.multipliers, stalls.Patience()
+
+    def _is_degenerate(self) -> bool:
+        """Whether ‖c‖ steadily falls more slowly than γ, which bounded multipliers rule out."""
+        ratios = [new / old for old, new in pairwise(self._levels)]
+        return len(ratios) == 3 and all(0.12 < ratio < 0.7 for ratio in ratios)
+
+    def _is_c_stationary(self, point: Point) -> bool:
+        """Whether ‖c‖ is flat, and answers a stiffer penalty less and less."""
+        if len(self._levels) < 3 or point.c_flatness > _FLAT:
+            return False
+        before, latest = self._levels[-2] - self._levels[-1], self._levels[-1] - point.infeasibility
+        return latest <= min(max(before, 0.0), 1e-9 * point.infeasibility)
+
+    def _nudge(self, point: Point) -> Move:
+        """Start again from nearby, once: the point may be a maximum or a saddle of ‖c‖."""
+        if point.infeasibility < 0.99 * self._nudged_at:
+            self._nudged_at = point.infeasibility
+            direction = 1e-2 * np.maximum(np.abs(point.x), 1.0) * point.space.probe(point.n)
+            for length in (1, -1, 1e-2, -1e-2):
+                values = self._evaluator.values(point.x + length * direction)
+                if values.is_finite:
+                    self._gamma = 0.0
+                    return Move(values, np.zeros(point.m), None, {"test": "nudge"})
+        raise Stop(Status.INFEASIBLE, INFEASIBLE_MESSAGE)
+
+    def _step(self, point: Point, targets: Targets) -> Move:
+        options, gamma = self._options, self._gamma
+        relaxed = self._relaxed(point)
+        scales = RelativeScales(options, relaxed, self._evaluator, gamma)
+        tests = DescentTests(relaxed, gamma, scales.weight, scales.theta, min(options.forcing, 0.5))
+        forcing = TIGHTEST if is_cheap_to_solve(point) else 1e-2
+        damping = 0.0 if targets.are_met else self._damping
+        step = self._compute_step(relaxed, scales, tests, forcing, damping, gamma)
+        estimate = step.estimate(targets.are_met)
+        stall = partial(stalls.stall, step, estimate)
+        delta = scales.weight * step.solution[point.n :]
+
+        trial, space = step.trial, point.space
+        merit = Merit(space, 1 / (2 * gamma), "square", multipliers=self._anchor)
+        noise = stalls.objective_noise(point, abs(trial.curvature) / (trial.square or 1.0))
+        noise += (space.norm(self._anchor) + point.infeasibility / gamma) * (
+            point.c_noise + ROUNDING * point.infeasibility
+        )
+        if not tests.slope(trial) <= noise or not relaxed.residual(scales.weight):
+            raise stall(stalls.NO_DESCENT)
+        accepted = armijo_search(
+            self._evaluator,
+            merit,
+            point,
+            step.solution[: point.n],
+            required_decrease=-options.sufficient_decrease * tests.slope(trial),
+            shortest=scales.shortest_step(trial),
+            noise=noise,
+            correct=partial(self._correction, step, point.c - relaxed.c + gamma * delta),
+            admits=partial(safeguards.stays_near_constraints, point, trial),
+            poll=self._monitor.poll,
+        )
+        if accepted is None:
+            raise stall(stalls.NO_DECREASE)
+        is_sound = step.test is not None and merit(point) - merit(accepted.values) > noise
+        if self._patience.is_lost(relaxed.residual(scales.weight), is_sound):
+            raise stall(stalls.NO_PROGRESS)
+        self._was_unit_step = accepted.length == 1
+        self._damping = safeguards.next_damping(step.system.shift, trial, accepted.length)
+        details = {
+            "test": step.test or "none",
+            "shift": step.system.shift,
+            "regularization": gamma,
+            "step_length": accepted.length,
+            "corrected": accepted.corrected,
+        }
+        multipliers = point.multipliers + accepted.length * delta
+        return Move(
+            accepted.values, multipliers, estimate, details, is_degenerate=self._is_degenerate()
+        )
+
+    def _correction(
+        self, step: Step[DescentTests], expected: Vector, trial: Values
+    ) -> Vector | None:
+        error = trial.c - expected
+        values = Values(trial.x, trial.f, error, self._evaluator.space.norm(error))
+        return second_order_correction(step, self._compute_step.solvers, values)
