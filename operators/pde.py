@@ -7,13 +7,16 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from inexact_sqp import Problem
+from inexact_sqp import Problem, Result
+from inexact_sqp.box import BoundsLike, Box
 from inexact_sqp.checks import Vector, as_vector, check_choice, check_functions, check_integer
 from inexact_sqp.linear import InPlaceOperator, Operator, OperatorLike
 
-from .multigrid import Coarsening, ReusedMultigrid
-from .preconditioners import Jacobian, OwnSolves, distributed_control, general
-from .regularization import Regularization, estimated_inverse
+from .multigrid import Coarsening
+from .preconditioners import Jacobian
+from .regularization import Regularization
+from .sequencing import Interpolation, carried
+from .workspace import Recipe, Workspace
 
 
 class PDEProblem(Problem):
@@ -32,12 +35,16 @@ class PDEProblem(Problem):
         hessian: (y, u, adjoint) -> the Hessian of f + adjointᵀc, an operator on [y; u].
         regularization: The Hessian of the control cost, a sparse symmetric positive definite
             matrix. It preconditions the controls, and is the metric of Hessian shifts.
+        control_bounds: (lower, upper) on u, each a scalar or an array, or SciPy's `Bounds`.
+        state_bounds: The same for y.
         preconditioner: "general" serves any model. "distributed" is faster, and robust for a
             small control cost, where control and observation both cover the domain.
         state_matrix: (y, u) -> a sparse approximation of c_y, to build multigrid on.
         state_solver: (y, u) -> an operator near the inverse of c_y, in place of multigrid: its
             `matvec` is an approximate state solve, its `rmatvec` an adjoint solve.
         multigrid: matrix -> a pyamg `MultilevelSolver`, whose coarsening replaces Ruge-Stüben's.
+        interpolation: (y, u) on another mesh -> (y, u) on this one, so that `solve` can start
+            from that mesh's `Result`.
     """
 
     _operators_spare_arguments = True
@@ -53,10 +60,13 @@ class PDEProblem(Problem):
         jacobian: Callable[[Vector, Vector], tuple[OperatorLike, OperatorLike]],
         hessian: Callable[[Vector, Vector, Vector], OperatorLike] | None = None,
         regularization: OperatorLike | None = None,
+        control_bounds: BoundsLike | None = None,
+        state_bounds: BoundsLike | None = None,
         preconditioner: Literal["general", "distributed"] = "general",
         state_matrix: Callable[[Vector, Vector], OperatorLike] | None = None,
         state_solver: Callable[[Vector, Vector], OperatorLike] | None = None,
         multigrid: Coarsening | None = None,
+        interpolation: Interpolation | None = None,
     ) -> None:
         check_integer(states, "states", least=1)
         check_integer(controls, "controls", least=1)
@@ -72,6 +82,7 @@ class PDEProblem(Problem):
                 "state_matrix": state_matrix,
                 "state_solver": state_solver,
                 "multigrid": multigrid,
+                "interpolation": interpolation,
             },
         )
         check_choice(preconditioner, "preconditioner", ("general", "distributed"))
@@ -83,13 +94,14 @@ class PDEProblem(Problem):
         self.states, self.controls = int(states), int(controls)
         self._user_gradient, self._user_residual = gradient, residual
         self._user_jacobian, self._user_hessian = jacobian, hessian
-        self._state_matrix, self._state_solver = state_matrix, state_solver
-        self._coarsening, self._is_distributed = multigrid, preconditioner == "distributed"
-        self._regularization = None
+        self._interpolation = interpolation
+        cost = None
         if regularization is not None:
-            self._regularization = Regularization(regularization, self.controls)
+            cost = Regularization(regularization, self.controls)
             self._metric_curvature = 1.0
-        self._caches: dict[int, _Cache] = {}
+        is_distributed = preconditioner == "distributed"
+        self._recipe = Recipe(cost, is_distributed, state_matrix, state_solver, multigrid)
+        self._workspaces: dict[int, Workspace] = {}
         super().__init__(
             objective=lambda x: objective(*self.split(x)),
             gradient=self._gradient,
@@ -98,7 +110,8 @@ class PDEProblem(Problem):
             hessian=self._hessian if hessian else None,
             preconditioner=self._preconditioner,
             preconditioner_is_spd=False,
-            metric=self._regularization.metric(self.states) if self._regularization else None,
+            metric=cost.metric(self.states) if cost else None,
+            bounds=self._joined(state_bounds, control_bounds),
         )
 
     def __repr__(self) -> str:
@@ -112,15 +125,28 @@ class PDEProblem(Problem):
     def _variable_count(self) -> int:
         return self.states + self.controls
 
+    def _joined(self, on_y: BoundsLike | None, on_u: BoundsLike | None) -> BoundsLike | None:
+        if on_y is None and on_u is None:
+            return None
+        parts = (on_y, self.states, "state_bounds"), (on_u, self.controls, "control_bounds")
+        y, u = (
+            Box.parse((None, None) if given is None else given, name).sized(size, name)
+            for given, size, name in parts
+        )
+        return np.concatenate([y.lower, u.lower]), np.concatenate([y.upper, u.upper])
+
+    def _carried(self, result: Result) -> Result:
+        return carried(self, result, self._interpolation)
+
     def _forget(self) -> None:
-        self._caches.pop(threading.get_ident(), None)
+        self._workspaces.pop(threading.get_ident(), None)
 
     @property
-    def _cache(self) -> "_Cache":
+    def _workspace(self) -> Workspace:
         thread = threading.get_ident()
-        if thread not in self._caches:
-            self._caches[thread] = _Cache(self._coarsening)
-        return self._caches[thread]
+        if thread not in self._workspaces:
+            self._workspaces[thread] = Workspace(self._recipe, self.states)
+        return self._workspaces[thread]
 
     def _gradient(self, x: Vector) -> Vector:
         f_y, f_u = _pair(self._user_gradient(*self.split(x)), "gradient(y, u)", "(f_y, f_u)")
@@ -134,73 +160,47 @@ class PDEProblem(Problem):
     def _constraints(self, x: Vector) -> Vector:
         return as_vector(self._user_residual(*self.split(x)), self.states, "residual(y, u)")
 
+    def _jacobian_blocks(self, x: Vector) -> tuple[OperatorLike, OperatorLike]:
+        return _pair(self._user_jacobian(*self.split(np.copy(x))), "jacobian(y, u)", "(c_y, c_u)")
+
     def _jacobian(self, x: Vector) -> OperatorLike:
-        cache, m = self._cache, self.states
-        cache.move_to(x)
-        blocks = self._user_jacobian(*self.split(np.copy(x)))
-        c_y, c_u = _pair(blocks, "jacobian(y, u)", "(c_y, c_u)")
-        cache.jacobian = jacobian = Jacobian(
+        work, m = self._workspace.at(x), self.states
+        c_y, c_u = self._jacobian_blocks(x)
+        work.jacobian = jacobian = Jacobian(
             Operator(c_y, (m, m), "jacobian(y, u)[0]"),
             Operator(c_u, (m, self.controls), "jacobian(y, u)[1]"),
         )
         return InPlaceOperator((m, m + self.controls), jacobian.apply, jacobian.apply_transposed)
 
+    def _held_blocks(self) -> tuple[Operator, Operator]:
+        jacobian = self._workspace.jacobian
+        assert jacobian
+        return jacobian.state, jacobian.control
+
     def _hessian(self, x: Vector, multipliers: Vector) -> OperatorLike:
-        cache, n = self._cache, self._variable_count()
+        work, n = self._workspace.at(x), self._variable_count()
         if self._user_hessian is None:
             raise ValueError("hessian: this problem's preconditioner needs it, and it has none")
-        cache.move_to(x)
         source = self._user_hessian(*self.split(np.copy(x)), np.copy(multipliers))
-        cache.hessian = hessian = Operator(source, (n, n), "hessian(y, u, adjoint)")
+        work.hessian = hessian = Operator(source, (n, n), "hessian(y, u, adjoint)")
         return InPlaceOperator((n, n), hessian.apply, hessian.apply)
 
-    def _preconditioner(self, x: Vector, multipliers: Vector, shift: float) -> OperatorLike:
-        cache, m = self._cache, self.states
-        cache.move_to(x)
-        if cache.jacobian is None:
+    def _use_hessian(self, x: Vector, model: Operator) -> None:
+        self._workspace.at(x).hessian = model
+
+    def _linearized(self, x: Vector) -> Workspace:
+        work = self._workspace.at(x)
+        if work.jacobian is None:
             self._jacobian(x)
-        if cache.hessian is None and (self._is_distributed or not self._regularization):
+        return work
+
+    def _preconditioner(
+        self, x: Vector, multipliers: Vector, shift: float, diagonal: Vector | None = None
+    ) -> OperatorLike:
+        work = self._linearized(x)
+        if work.hessian is None and self._recipe.needs_hessian:
             self._hessian(x, multipliers)
-        assert cache.jacobian
-        c_y, c_u, hessian = cache.jacobian.state, cache.jacobian.control, cache.hessian
-        if self._regularization:
-            control_solve = self._regularization.inverse(shift)
-        else:
-            assert hessian
-            control_solve = estimated_inverse(hessian, m, shift)
-        if self._state_solver:
-            source = self._state_solver(*self.split(np.copy(x)))
-            return general(
-                c_u, OwnSolves(Operator(source, (m, m), "state_solver(y, u)")), control_solve
-            )
-        if self._state_matrix:
-            c_y = Operator(
-                self._state_matrix(*self.split(np.copy(x))), (m, m), "state_matrix(y, u)"
-            )
-        if c_y.matrix is None:
-            raise TypeError(
-                f"{c_y.name}: multigrid needs a sparse matrix, got an operator. Give "
-                "state_matrix (an assembled approximation) or state_solver (your own solves)"
-            )
-        if self._is_distributed:
-            assert hessian
-            return distributed_control(c_y, c_u, hessian, cache.multigrid, control_solve)
-        return general(c_u, cache.multigrid.fit(c_y), control_solve)
-
-
-class _Cache:
-    """What the preconditioner keeps during a solve: its levels, and the latest derivatives."""
-
-    def __init__(self, coarsening: Coarsening | None) -> None:
-        self.multigrid = ReusedMultigrid(coarsening)
-        self.jacobian: Jacobian | None = None
-        self.hessian: Operator | None = None
-        self._x = np.empty(0)
-
-    def move_to(self, x: Vector) -> None:
-        if x is not self._x and not np.array_equal(x, self._x):
-            self.jacobian = self.hessian = None
-            self._x = x
+        return work.preconditioner(shift, diagonal)
 
 
 def _pair(value: Any, name: str, expected: str) -> tuple[Any, Any]:

@@ -77,6 +77,7 @@ def distributed_control(
     hessian: Operator,
     multigrid: ReusedMultigrid,
     control_solve: Transform,
+    state_barrier: Vector | None = None,
 ) -> InPlaceOperator:
     """PRESB (Axelsson, Farouq and Neytcheva, 2016), for W_yy ≈ γ² S with S = c_u R⁻¹ c_uᵀ.
 
@@ -96,18 +97,24 @@ def distributed_control(
     observed = float(hessian.matvec(np.repeat([1.0, 0.0], [m, k]))[:m].sum())
     gamma = math.sqrt(observed / controlled) if observed > 0 and controlled > 0 else 0.0
     gamma = math.copysign(gamma, np.sign(c_y.diagonal()).sum())  # a model may have Δ or −Δ
+    if state_barrier is not None and observed > 0:
+        gamma = gamma * np.sqrt(1 + state_barrier * (m / observed))
     lumped *= gamma
     solves = multigrid.fit(c_y, lumped)
 
+    def add_gamma(v: Vector, out: Vector) -> None:
+        """out −= γ v."""
+        space.axpy(*((-gamma, v) if isinstance(gamma, float) else (-1.0, gamma * v)), out)
+
     def solve(a: Vector, b: Vector, r: Vector) -> None:
         add_response(b.copy(), r, -1.0)  # eliminates u
-        space.axpy(-gamma, r, a)
+        add_gamma(r, a)
         t = np.empty_like(a)
         solves.solve_transposed(a, t)
         add_response(c_u.rmatvec(t), r, 1.0)
         solves.solve(r, a)  # y = H⁻¹ (r + S t)
-        space.scale(-gamma, a, r)
-        space.axpy(1.0, t, r)  # λ = t − γ y
+        r[:] = t
+        add_gamma(a, r)  # λ = t − γ y
         c_u.apply_transposed(r, b, -1.0, add=True)
         control_solve(b)
 

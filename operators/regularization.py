@@ -10,7 +10,7 @@ from inexact_sqp.linear import InPlaceOperator, Operator, OperatorLike
 from inexact_sqp.norms import gain
 from inexact_sqp.space import VectorSpace
 
-from .multigrid import Multigrid, is_symmetric
+from .multigrid import Multigrid, ReusedMultigrid, is_symmetric
 from .preconditioners import Transform
 
 
@@ -53,21 +53,25 @@ class Regularization:
 
     def inverse(self, shift: float) -> Transform:
         """Overwrites v with about (R + shift·R)⁻¹ v."""
+        if self._diagonal is not None:
+            return _division((1 + shift) * self._diagonal if shift else self._diagonal)
+        return lambda v: self._multigrid.solve(v / (1 + shift), v)
 
-        def solve(v: Vector) -> None:
-            if self._diagonal is None:
-                self._multigrid.solve(v / (1 + shift), v)
-            else:
-                v /= (1 + shift) * self._diagonal if shift else self._diagonal
-
-        return solve
+    def barrier_inverse(self, shift: float, barrier: Vector, levels: ReusedMultigrid) -> Transform:
+        """The same for R + shift·R + diag(barrier), on levels that last for one solve."""
+        if self._diagonal is not None:
+            return _division((1 + shift) * self._diagonal + barrier)
+        cycle = levels.fit(self._operator, barrier / (1 + shift))
+        return lambda v: cycle.solve(v / (1 + shift), v)
 
     @cached_property
     def _multigrid(self) -> Multigrid:
         return Multigrid(self._operator.matrix, "regularization")
 
 
-def estimated_inverse(hessian: Operator, states: int, shift: float) -> Transform:
+def estimated_inverse(
+    hessian: Operator, states: int, shift: float, barrier: Vector | None
+) -> Transform:
     """The stand-in without R: a multiple of the identity, of the size of the Hessian's u block."""
     size = hessian.shape[0]
     space = VectorSpace(size)
@@ -75,8 +79,11 @@ def estimated_inverse(hessian: Operator, states: int, shift: float) -> Transform
     probe[:states] = 0
     block = gain(lambda v: hessian.matvec(v)[states:], probe, space)
     scale = (block or gain(hessian.matvec, space.probe(size), space)) + shift or 1.0
+    return _division(scale if barrier is None else scale + barrier)
 
+
+def _division(divisor: Vector | float) -> Transform:
     def solve(v: Vector) -> None:
-        v /= scale
+        v /= divisor
 
     return solve

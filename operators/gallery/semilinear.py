@@ -11,10 +11,11 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
+from inexact_sqp.box import BoundsLike
 from inexact_sqp.checks import Vector, check_number
 
 from ..pde import PDEProblem
-from .mesh import along_axes, bump, check_mesh, inner, product_of
+from .mesh import along_axes, between_nodes, bump, check_mesh, inner, product_of
 
 
 def semilinear_control(
@@ -23,6 +24,8 @@ def semilinear_control(
     alpha: float = 1e-4,
     *,
     preconditioner: Literal["general", "distributed"] = "distributed",
+    control_bounds: BoundsLike | None = None,
+    state_bounds: BoundsLike | None = None,
 ) -> tuple[PDEProblem, Vector]:
     """The model on `grid` interior points a side, and its start, zero."""
     check_mesh(grid, dim)
@@ -62,6 +65,9 @@ def semilinear_control(
         jacobian=jacobian,
         hessian=hessian,
         regularization=alpha * w * sparse.eye_array(size),
+        control_bounds=control_bounds,
+        state_bounds=state_bounds,
         preconditioner=preconditioner,
+        interpolation=between_nodes(grid, dim),
     )
     return problem, np.zeros(2 * size)

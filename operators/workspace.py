@@ -1,0 +1,99 @@
+"""What a `PDEProblem` keeps during one solve, and how it makes its preconditioner from that."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from inexact_sqp.checks import Vector
+from inexact_sqp.linear import Operator, OperatorLike
+
+from .multigrid import Coarsening, ReusedMultigrid
+from .preconditioners import (
+    Jacobian,
+    OwnSolves,
+    StateSolves,
+    Transform,
+    distributed_control,
+    general,
+)
+from .regularization import Regularization, estimated_inverse
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The arguments of `PDEProblem` that shape its preconditioner."""
+
+    regularization: Regularization | None
+    is_distributed: bool
+    state_matrix: Callable[[Vector, Vector], OperatorLike] | None
+    state_solver: Callable[[Vector, Vector], OperatorLike] | None
+    coarsening: Coarsening | None
+
+    @property
+    def needs_hessian(self) -> bool:
+        return self.is_distributed or self.regularization is None
+
+
+class Workspace:
+    """The multigrid levels, and the derivatives at the latest x."""
+
+    def __init__(self, recipe: Recipe, states: int) -> None:
+        self._recipe, self._states = recipe, states
+        self._state_levels = ReusedMultigrid(recipe.coarsening)
+        self._control_levels = ReusedMultigrid(None)
+        self.jacobian: Jacobian | None = None
+        self.hessian: Operator | None = None
+        self._x = np.empty(0)
+
+    def at(self, x: Vector) -> Self:
+        if x is not self._x and not np.array_equal(x, self._x):
+            self.jacobian = self.hessian = None
+            self._x = x
+        return self
+
+    def preconditioner(self, shift: float, diagonal: Vector | None) -> OperatorLike:
+        """`diagonal` is what bounds add to the primal-dual matrix."""
+        assert self.jacobian
+        c_u, m = self.jacobian.control, self._states
+        on_y = on_u = None
+        if diagonal is not None:
+            on_y, on_u = (part if part.any() else None for part in (diagonal[:m], diagonal[m:-m]))
+        control_solve = self._control_solve(shift, on_u)
+        if self._recipe.is_distributed:
+            assert self.hessian
+            c_y, levels = self._assembled(), self._state_levels
+            return distributed_control(c_y, c_u, self.hessian, levels, control_solve, on_y)
+        return general(c_u, self.state_solves(), control_solve)
+
+    def state_solves(self) -> StateSolves:
+        if self._recipe.state_solver:
+            return OwnSolves(self._called(self._recipe.state_solver, "state_solver(y, u)"))
+        return self._state_levels.fit(self._assembled())
+
+    def _control_solve(self, shift: float, barrier: Vector | None) -> Transform:
+        cost = self._recipe.regularization
+        if cost is None:
+            assert self.hessian
+            return estimated_inverse(self.hessian, self._states, shift, barrier)
+        if barrier is None:
+            return cost.inverse(shift)
+        return cost.barrier_inverse(shift, barrier, self._control_levels)
+
+    def _assembled(self) -> Operator:
+        """c_y, or the user's approximation of it, as a matrix."""
+        assert self.jacobian
+        c_y = self.jacobian.state
+        if self._recipe.state_matrix:
+            c_y = self._called(self._recipe.state_matrix, "state_matrix(y, u)")
+        if c_y.matrix is None:
+            raise TypeError(
+                f"{c_y.name}: multigrid needs a sparse matrix, got an operator. Give "
+                "state_matrix (an assembled approximation) or state_solver (your own solves)"
+            )
+        return c_y
+
+    def _called(self, function: Callable[[Vector, Vector], OperatorLike], name: str) -> Operator:
+        x, m = np.array(self._x, dtype=np.float64), self._states
+        return Operator(function(x[:m], x[m:]), (m, m), name)
