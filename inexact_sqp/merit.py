@@ -24,9 +24,9 @@ class Merit:
 
     def __call__(self, values: Values) -> float:
         """φ, and inf where f or c is not finite, so that a search backs away from there."""
-        return values.f + self._constraint_terms(values.c) if values.is_finite else math.inf
+        return values.f + self.constraint_terms(values.c) if values.is_finite else math.inf
 
-    def _constraint_terms(self, c: Vector) -> float:
+    def constraint_terms(self, c: Vector) -> float:
         weighted = c if self.weights is None else self.weights * c
         size = self.space.sum_norm(weighted) if self.norm == "l1" else self.space.norm(weighted)
         if self.norm == "square":
