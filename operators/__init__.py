@@ -1,9 +1,9 @@
-"""From a PDE model to a `Problem`, with its multigrid preconditioner.
+"""From a model to a `Problem`: PDEs with their multigrid preconditioner, and autodiff.
 
-`PDEProblem` and `gallery` are the public interface; the other submodules are private.
+`PDEProblem`, `autodiff` and `gallery` are the public interface; the other submodules are private.
 """
 
-from . import gallery
+from . import autodiff, gallery
 from .pde import PDEProblem
 
-__all__ = ["PDEProblem", "gallery"]
+__all__ = ["PDEProblem", "autodiff", "gallery"]

@@ -1,0 +1,100 @@
+"""The entries of a sparse matrix that is known only by its products, in any numbering.
+
+The columns are dealt at random into groups. Where a row meets a group in one entry, the products
+with weights r and with r·(place in the group) differ by a whole factor, which names the column.
+What is found is subtracted, so that the next deal isolates more and mends any wrong guess, as in
+an invertible Bloom lookup table (Goodrich and Mitzenmacher, 2011).
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from inexact_sqp.checks import Vector
+
+NEGLIGIBLE = 1e-7  # of its row; smaller entries drown in the rounding of the larger ones
+_FIRST_GROUPS, _MOST_GROUPS = 8, 128
+_FEW_ROWS = 16  # these are read whole, by transposed products
+_MOST_DEALS = 40
+
+
+class Detector:
+    def __init__(self, operator: Any) -> None:
+        self._operator = operator
+        self._random = np.random.default_rng(0)
+        self._probes = [self._random.uniform(-1, 1, operator.shape[1]) for _ in range(2)]
+        self._images = [operator.matvec(probe) for probe in self._probes]
+        self._noise = NEGLIGIBLE * np.hypot(*self._images)
+
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self._noise).all())
+
+    def wrong_rows(self, matrix: Any) -> NDArray[np.intp]:
+        errors = [matrix @ v - image for v, image in zip(self._probes, self._images, strict=True)]
+        # Wider than the threshold of an entry, so that what fails here can be found.
+        allowed = 10 * self._noise + 1e-6 * NEGLIGIBLE * _row_sums(matrix)
+        return np.flatnonzero(np.hypot(*errors) > allowed)
+
+    def complete(self, matrix: Any) -> Any | None:
+        """The operator's matrix, from a guess. None if many rows have hundreds of entries."""
+        groups = _FIRST_GROUPS
+        for _ in range(_MOST_DEALS):
+            wrong = self.wrong_rows(matrix)
+            if wrong.size <= _FEW_ROWS:
+                return self._pruned(with_rows(matrix, wrong, self._operator))
+            found, share = self._deal(matrix, wrong, groups)
+            if share > 0.02:
+                matrix = matrix + found
+            elif groups == _MOST_GROUPS:
+                break
+            if share < 0.3:
+                groups = min(2 * groups, _MOST_GROUPS)
+        return None
+
+    def _deal(self, known: Any, rows: NDArray[np.intp], groups: int) -> tuple[Any, float]:
+        """Missing entries of these rows, and the share of the meetings that revealed one."""
+        size, part, noise = known.shape[1], known[rows], self._noise[rows]
+        entries, meetings = [], 0
+
+        def missing(columns: NDArray[np.intp], weights: Vector) -> Vector:
+            v = np.zeros(size)
+            v[columns] = weights
+            return np.asarray(self._operator.matvec(v)[rows] - part @ v)
+
+        for columns in np.array_split(self._random.permutation(size), min(groups, size)):
+            weights = self._random.uniform(1, 2, columns.size)
+            plain = missing(columns, weights)
+            met = np.flatnonzero(np.abs(plain) > noise)
+            ratio = missing(columns, weights * np.arange(columns.size))[met] / plain[met]
+            place = np.rint(ratio)
+            is_whole = (np.abs(ratio - place) < 2e-3) & (place >= 0) & (place < columns.size)
+            hit, places = met[is_whole], place[is_whole].astype(np.intp)
+            entries.append((plain[hit] / weights[places], rows[hit], columns[places]))
+            meetings += met.size
+        values, i, j = map(np.concatenate, zip(*entries, strict=True))
+        return sparse.csr_array((values, (i, j)), shape=known.shape), values.size / (meetings or 1)
+
+    def _pruned(self, matrix: Any) -> Any:
+        """Without what is left of the wrong guesses."""
+        noise = np.repeat(self._noise, np.diff(matrix.indptr))
+        matrix.data[np.abs(matrix.data) <= noise / 100] = 0
+        matrix.eliminate_zeros()
+        return matrix
+
+
+def with_rows(matrix: Any, rows: NDArray[np.intp], operator: Any) -> Any:
+    """A copy in which these rows are the operator's."""
+    if not rows.size:
+        return matrix.copy()
+    units = sparse.eye_array(matrix.shape[0], format="csr")[rows]
+    read = [
+        sparse.csr_array(operator.rmatvec(units[[k]].toarray()[0])[None]) for k in range(rows.size)
+    ]
+    return sparse.csr_array(matrix - units.T @ matrix[rows] + units.T @ sparse.vstack(read))
+
+
+def _row_sums(matrix: Any) -> Vector:
+    return np.asarray(abs(matrix) @ np.ones(matrix.shape[1]))

@@ -1,0 +1,112 @@
+"""The `Library` of PyTorch. A point records one graph, which every product then replays."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+import torch
+from torch.overrides import TorchFunctionMode
+
+from inexact_sqp.checks import Vector
+from inexact_sqp.linear import Product
+
+from .library import Function, Linearization, precision_error
+
+_REMEDY = "Create tensors with dtype=torch.float64, and call .double() on modules."
+
+
+def to_numpy(value: Any) -> Any:
+    return value.detach().cpu().numpy() if isinstance(value, torch.Tensor) else value
+
+
+def as_vector(value: Any, name: str) -> Any:
+    parts = value if isinstance(value, list | tuple) else [value]
+    if not parts or not all(isinstance(part, torch.Tensor) for part in parts):
+        raise TypeError(f"{name}: expected tensors, got {type(value).__name__}")
+    flat = [part.reshape(-1) for part in parts]
+    return flat[0] if len(flat) == 1 else torch.cat(flat)
+
+
+def check(function: Function, name: str, *arguments: Vector) -> int:
+    with torch.enable_grad(), _Float64Only(name):
+        value = function(*(_tensor(v).requires_grad_().clone() for v in arguments))
+    if not value.requires_grad:
+        raise TypeError(
+            f"{name}: expected a tensor computed from the arguments, got one that autograd cannot "
+            "follow. Build it with torch.stack, not with torch.tensor, .item() or NumPy."
+        )
+    return int(value.numel())
+
+
+def gradient(function: Function) -> Function:
+    def differentiated(x: Any, *others: Any) -> Any:
+        keep = x.requires_grad  # whether this is differentiated in turn
+        with torch.enable_grad():
+            value = function(x.requires_grad_().clone(), *others)
+            return _pull(value, x, torch.ones_like(value), keep)
+
+    return differentiated
+
+
+def compile(function: Function) -> Callable[..., Vector]:
+    def run(*arguments: Vector) -> Vector:
+        with torch.no_grad():
+            return np.asarray(to_numpy(function(*map(_tensor, arguments))))
+
+    return run
+
+
+def linearize(function: Function) -> Linearization:
+    def at(*arguments: Vector) -> tuple[int, Product, Product]:
+        x, *others = map(_tensor, arguments)
+        with torch.enable_grad():
+            value = function(x.requires_grad_().clone(), *others)
+
+        @cache
+        def transposed() -> tuple[Any, Any]:
+            w = torch.zeros_like(value, requires_grad=True)
+            with torch.enable_grad():
+                return _pull(value, x, w, keep=True), w
+
+        return (
+            value.numel(),
+            lambda v: to_numpy(_pull(*transposed(), _tensor(v))),
+            lambda w: to_numpy(_pull(value, x, _tensor(w).to(value.device))),
+        )
+
+    return at
+
+
+def _tensor(v: Vector) -> Any:
+    return torch.from_numpy(np.array(v, dtype=np.float64))
+
+
+def _pull(value: Any, x: Any, w: Any, keep: bool = False) -> Any:
+    """(∂value/∂x)ᵀ w, which is zero where the graph does not reach x."""
+    if not value.requires_grad:
+        return torch.zeros_like(x)
+    return torch.autograd.grad(
+        value, x, w, retain_graph=True, create_graph=keep, materialize_grads=True
+    )[0]
+
+
+class _Float64Only(TorchFunctionMode):
+    """Watches what depends on the variables. `torch.zeros(n)` alone is enough to round it."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self._name = name
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        try:
+            result = func(*args, **kwargs or {})
+        except RuntimeError as error:  # products refuse mixed types, in terms of their own
+            if any(getattr(tensor, "dtype", None) == torch.float32 for tensor in args):
+                raise precision_error(self._name, torch.float32, _REMEDY) from error
+            raise
+        for tensor in (result, *args[:1]):  # the first argument may have been written to
+            is_variable = isinstance(tensor, torch.Tensor) and tensor.grad_fn is not None
+            if is_variable and tensor.dtype not in (torch.float64, torch.complex128):
+                raise precision_error(self._name, tensor.dtype, _REMEDY)
+        return result
