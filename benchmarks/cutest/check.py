@@ -6,12 +6,12 @@ import numpy as np
 from scipy.optimize import nnls
 
 from benchmarks.arrays import Vector
-from benchmarks.cutest.separable import Separable
+from benchmarks.cutest.model import Model
 
 FEASIBILITY, OPTIMALITY = 1e-6, 1e-5
 
 
-def residuals(problem: Separable, x0: Vector, x: Vector) -> tuple[float, float]:
+def residuals(problem: Model, x0: Vector, x: Vector) -> tuple[float, float]:
     """The violation and the KKT residual at x, over max(1, the violation or ‖∇f‖∞ at x0)."""
     violation, gradient = _violation(problem, x0), _largest(problem.gradient(x0))
     violation, gradient = (s if 1 < s < math.inf else 1.0 for s in (violation, gradient))
@@ -22,7 +22,7 @@ def passes(violation: float, kkt_residual: float) -> bool:
     return violation <= FEASIBILITY and kkt_residual <= OPTIMALITY
 
 
-def _rooms(problem: Separable, x: Vector) -> tuple[Vector, Vector]:
+def _rooms(problem: Model, x: Vector) -> tuple[Vector, Vector]:
     """How far (c, x) lies above its lower bounds, and below its upper ones."""
     values = np.concatenate([problem.values(x)[1], x])
     return (
@@ -31,11 +31,11 @@ def _rooms(problem: Separable, x: Vector) -> tuple[Vector, Vector]:
     )
 
 
-def _violation(problem: Separable, x: Vector) -> float:
+def _violation(problem: Model, x: Vector) -> float:
     return _largest(np.minimum(np.minimum(*_rooms(problem, x)), 0))
 
 
-def _kkt_residual(problem: Separable, x: Vector) -> float:
+def _kkt_residual(problem: Model, x: Vector) -> float:
     """The largest entry of ∇L and of multiplier·room, under the best multipliers."""
     gradient, normals = problem.gradient(x), np.vstack([problem.jacobian(x), np.eye(problem.n)])
     above, below = _rooms(problem, x)

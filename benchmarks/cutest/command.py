@@ -3,14 +3,14 @@
 import argparse
 import dataclasses
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from benchmarks.cutest import collection, ours, report
-from benchmarks.cutest.peers import PEERS
-from benchmarks.cutest.runs import Run, Settings, run_problem
+from benchmarks.cutest import collection, report
+from benchmarks.cutest.runs import Run, Settings, run_named
+from benchmarks.cutest.solvers import DRIVERS, PEERS, parse_solver
 from benchmarks.cutest.task import Variant
 
 
@@ -28,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=["InexactNewton"],
         metavar="NAME",
-        help=f"any of {', '.join([*ours.DRIVERS, *PEERS])}; a driver may be written as in Python, "
+        help=f"any of {', '.join([*DRIVERS, *PEERS])}; options are written as in Python, "
         "'InexactNewton.paper(krylov=minres)' (default: InexactNewton)",
     )
     add("--no-hessian", action="store_true", help="give first derivatives only")
@@ -48,21 +48,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--rows", action="store_true", help="print a row for each solve")
     add("--verbose", action="store_true", help="print each solver's iterations, and its row")
     add("--json", type=Path, metavar="FILE", help="write a line of JSON for each solve")
+    add("--profile", type=Path, metavar="FILE", help="draw Dolan-Moré profiles of the solvers")
     parser.set_defaults(run=partial(run, parser))
 
 
 def run(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
     try:
         names = collection.select(arguments.problems)
-        for solver in arguments.solvers:
-            if solver not in PEERS:
-                ours.parse_driver(solver)
+        solvers = [parse_solver(text) for text in dict.fromkeys(arguments.solvers)]
+        if arguments.profile:
+            from benchmarks.cutest import profiles  # needs matplotlib
+        for path in filter(None, (arguments.json, arguments.profile)):
+            if not path.parent.is_dir():
+                raise ValueError(f"cannot write {path}: there is no directory {path.parent}")
     except (ImportError, TypeError, ValueError) as error:
         parser.error(str(error))
     scalings = [{"f_scale": scale} for scale in arguments.f_scales]
     scalings += [{"c_scale": scale} for scale in arguments.c_scales]
     settings = Settings(
-        solvers=arguments.solvers,
         variants=[
             Variant(seed, **s) for seed in arguments.seeds or [None] for s in scalings or [{}]
         ],
@@ -74,7 +77,9 @@ def run(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
     if arguments.rows:
         print(report.HEADING)
     runs = []
-    for one in _sweep(names, settings, arguments.jobs):
+    for one in _sweep(
+        partial(run_named, solvers=solvers, settings=settings), names, arguments.jobs
+    ):
         runs.append(one)
         if arguments.verbose:
             print(report.HEADING)
@@ -84,11 +89,13 @@ def run(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
         print(report.summary([one for one in runs if report.label(one) == label]))
     if arguments.json:
         arguments.json.write_text("".join(f"{json.dumps(dataclasses.asdict(r))}\n" for r in runs))
-    return any(one.is_false_success and one.solver not in PEERS for one in runs)
+    if arguments.profile:
+        profiles.draw(runs, arguments.profile)
+    ours = {solver.name for solver in solvers if solver.is_ours}
+    return any(one.is_false_success and one.solver in ours for one in runs)
 
 
-def _sweep(names: list[str], settings: Settings, jobs: int) -> Iterator[Run]:
-    work = partial(run_problem, settings=settings)
+def _sweep(work: Callable[[str], list[Run]], names: list[str], jobs: int) -> Iterator[Run]:
     if jobs == 1:
         yield from (one for name in names for one in work(name))
         return

@@ -43,7 +43,7 @@ class _Function(casadi.Callback):  # type: ignore[misc]
         return 0
 
 
-def solve(task: Task, with_hessian: bool, verbose: bool) -> Answer:
+def solve(task: Task, with_hessian: bool, verbose: bool, chosen: dict[str, Any]) -> Answer:
     n, m, dense = task.n, task.m, casadi.Sparsity.dense
     triangle = np.tril_indices(n)  # by rows, which is the upper one by columns
     objective = _Function([n], [dense(1)], lambda x: [task.objective(x)])
@@ -72,7 +72,7 @@ def solve(task: Task, with_hessian: bool, verbose: bool) -> Answer:
         "ipopt",
         "ipopt",
         {"x": x, "f": objective(x), "g": constraints(x)},
-        {"ipopt": options, "no_nlp_grad": True, **quiet, **derivatives},
+        {"ipopt": options | chosen, "no_nlp_grad": True, **quiet, **derivatives},
     )
     task.start_clock()  # the first solver built also loads Ipopt's libraries
     solution = solver(

@@ -1,6 +1,5 @@
 """The peers on a task: exact dense derivatives, and their default tolerances but for SLSQP's."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,24 +9,24 @@ from benchmarks.arrays import Vector
 from benchmarks.cutest.task import Answer, Task
 
 
-def ipopt(task: Task, with_hessian: bool, verbose: bool) -> Answer:
+def ipopt(task: Task, with_hessian: bool, verbose: bool, **options: Any) -> Answer:
     from benchmarks.cutest.ipopt import solve  # needs casadi
 
-    return solve(task, with_hessian, verbose)
+    return solve(task, with_hessian, verbose, options)
 
 
-def trust_constr(task: Task, with_hessian: bool, verbose: bool) -> Answer:
+def trust_constr(task: Task, with_hessian: bool, verbose: bool, **options: Any) -> Answer:
     constraint = optimize.NonlinearConstraint(
         task.constraints, task.c_lower, task.c_upper, task.jacobian
     )
-    options: dict[str, Any] = {"constraints": [constraint] if task.m else []}
+    arguments: dict[str, Any] = {"constraints": [constraint] if task.m else []}
     if with_hessian:
         constraint.hess = lambda x, multipliers: task.hessian(x, multipliers, 0.0)
-        options["hess"] = lambda x: task.hessian(x, np.zeros(task.m))
-    return _minimize(task, "trust-constr", {"verbose": 2 * verbose}, **options)
+        arguments["hess"] = lambda x: task.hessian(x, np.zeros(task.m))
+    return _minimize(task, "trust-constr", {"verbose": 2 * verbose, **options}, **arguments)
 
 
-def slsqp(task: Task, with_hessian: bool, verbose: bool) -> Answer:
+def slsqp(task: Task, with_hessian: bool, verbose: bool, **options: Any) -> Answer:
     is_equality = task.c_lower == task.c_upper
 
     def side(kind: str, rows: Any, sign: int, bound: Vector) -> list[dict[str, Any]]:
@@ -43,14 +42,9 @@ def slsqp(task: Task, with_hessian: bool, verbose: bool) -> Answer:
         *side("ineq", ~is_equality & np.isfinite(task.c_lower), 1, task.c_lower),
         *side("ineq", ~is_equality & np.isfinite(task.c_upper), -1, task.c_upper),
     ]
-    return _minimize(task, "SLSQP", {"disp": verbose}, constraints=constraints, tol=1e-10)
-
-
-PEERS: dict[str, Callable[[Task, bool, bool], Answer]] = {
-    "ipopt": ipopt,
-    "trust-constr": trust_constr,
-    "slsqp": slsqp,
-}
+    return _minimize(
+        task, "SLSQP", {"disp": verbose, **options}, constraints=constraints, tol=1e-10
+    )
 
 
 def _minimize(task: Task, method: str, options: dict[str, Any], **arguments: Any) -> Answer:

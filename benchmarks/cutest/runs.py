@@ -4,18 +4,17 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
-from benchmarks.cutest import check, ours
+from benchmarks.cutest import check
 from benchmarks.cutest.collection import instantiate
-from benchmarks.cutest.peers import PEERS
+from benchmarks.cutest.model import Model
 from benchmarks.cutest.separable import Separable
+from benchmarks.cutest.solvers import Solver
 from benchmarks.cutest.task import Answer, Task, Variant
 
 
 @dataclass(frozen=True)
 class Settings:
-    solvers: Sequence[str] = ("InexactNewton",)
     variants: Sequence[Variant] = (Variant(),)
     with_hessian: bool = True
     max_iterations: int = 1000
@@ -46,22 +45,24 @@ class Run:
         return self.claimed and not self.solved
 
 
-def run_problem(name: str, settings: Settings) -> list[Run]:
+def run_named(name: str, solvers: Sequence[Solver], settings: Settings) -> list[Run]:
+    return run_model(Separable(instantiate(name)), solvers, settings)
+
+
+def run_model(problem: Model, solvers: Sequence[Solver], settings: Settings) -> list[Run]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # overflow at wild trial points, and the peers' advice
-        problem = Separable(instantiate(name))
         return [
             _run(problem, solver, variant, settings)
             for variant in settings.variants
-            for solver in settings.solvers
+            for solver in solvers
         ]
 
 
-def _run(problem: Separable, solver: str, variant: Variant, settings: Settings) -> Run:
-    solve = PEERS.get(solver) or partial(ours.solve, ours.parse_driver(solver))
+def _run(problem: Model, solver: Solver, variant: Variant, settings: Settings) -> Run:
     task = Task(problem, variant, settings.max_iterations, settings.cpu_limit)
     try:
-        answer = solve(task, settings.with_hessian, settings.verbose)
+        answer = solver.solve(task, settings.with_hessian, settings.verbose)
     except Exception as error:  # one crash is one failure, not the end of the sweep
         if settings.verbose:
             raise
@@ -71,7 +72,7 @@ def _run(problem: Separable, solver: str, variant: Variant, settings: Settings) 
     violation, kkt_residual = check.residuals(problem, task.x0, answer.x)
     return Run(
         problem=problem.name,
-        solver=solver,
+        solver=solver.name,
         variant=str(variant),
         n=problem.n,
         m=problem.m,

@@ -11,13 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.arrays import Vector
+from benchmarks.cutest.model import Model
 
 INFINITY = 1e20  # CUTEst's
 
 
-class Separable:
-    """Minimize f(x) subject to lower ≤ x ≤ upper and c_lower ≤ c(x) ≤ c_upper."""
-
+class Separable(Model):
     def __init__(self, source: Any) -> None:
         source.getglobs()
         self._source, self.name = source, source.name
@@ -57,7 +56,6 @@ class Separable:
         self._key, self._order = b"", -1
 
     def values(self, x: Vector) -> tuple[float, Vector]:
-        """f and c."""
         self._evaluate(x, 0)
         groups = self._gamma[0]
         curved = 0.0 if self._quadratic is None else x @ self._quadratic @ x / 2
@@ -73,7 +71,6 @@ class Separable:
         return np.asarray(self._gamma[1, self._rows, None] * self._inner[self._rows])
 
     def hessian(self, x: Vector, multipliers: Vector, f_weight: float = 1.0) -> Vector:
-        """f_weight·∇²f + Σ multipliers·∇²c."""
         self._evaluate(x, 2)
         weights = np.empty(self._scale.size)
         weights[self._terms], weights[self._rows] = f_weight, multipliers

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.arrays import Vector
-from benchmarks.cutest.separable import Separable
+from benchmarks.cutest.model import Model
 
 PERTURBATION = 0.2
 
@@ -39,7 +39,7 @@ class Task:
     """The scaled functions, with dense derivatives. `original` is for the check alone."""
 
     def __init__(
-        self, original: Separable, variant: Variant, max_iterations: int, cpu_limit: float
+        self, original: Model, variant: Variant, max_iterations: int, cpu_limit: float
     ) -> None:
         self.original, self.max_iterations = original, max_iterations
         self._f_scale, self._c_scale = variant.f_scale, variant.c_scale

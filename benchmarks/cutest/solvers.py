@@ -1,0 +1,52 @@
+"""Solvers by name, with their options written as in Python."""
+
+import ast
+import importlib.util
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import inexact_sqp
+from benchmarks.cutest import ours, peers
+from benchmarks.cutest.task import Answer, Task
+
+DRIVERS = ("InexactNewton", "ReducedSecant", "PiecewiseLineSearch", "VariableMetric")
+PEERS = {"ipopt": peers.ipopt, "trust-constr": peers.trust_constr, "slsqp": peers.slsqp}
+
+
+@dataclass(frozen=True)
+class Solver:
+    name: str
+    solve: Callable[[Task, bool, bool], Answer]  # (task, with_hessian, verbose)
+    is_ours: bool = True
+
+
+def parse_solver(text: str) -> Solver:
+    """From "InexactNewton", "InexactNewton.paper(krylov=minres)" or "ipopt(tol=1e-6)"."""
+    head = text.partition("(")[0]
+    options = _options(text.removeprefix(head) or "()")
+    if head == "ipopt" and not importlib.util.find_spec("casadi"):
+        raise ImportError("Ipopt needs casadi: pip install 'inexact-sqp[bench]'")
+    if head in PEERS:
+        return Solver(text, partial(PEERS[head], **options), is_ours=False)
+    name = head.removesuffix(".paper")
+    if name not in DRIVERS or not hasattr(inexact_sqp, name):
+        raise ValueError(f"expected one of {', '.join([*DRIVERS, *PEERS])}, got {text!r}")
+    kind = getattr(inexact_sqp, name)
+    return Solver(text, partial(ours.solve, (kind if name == head else kind.paper)(**options)))
+
+
+def _options(brackets: str) -> dict[str, Any]:
+    try:
+        call = ast.parse(f"solver{brackets}", mode="eval").body
+        if isinstance(call, ast.Call) and not call.args:
+            return {str(keyword.arg): _literal(keyword.value) for keyword in call.keywords}
+    except (SyntaxError, ValueError):
+        pass
+    raise ValueError(f"expected options such as (tol=1e-6, krylov=minres), got {brackets}")
+
+
+def _literal(node: ast.expr) -> Any:
+    """A bare word counts as a string, which saves quotes in a shell."""
+    return node.id if isinstance(node, ast.Name) else ast.literal_eval(node)
