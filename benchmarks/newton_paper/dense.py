@@ -69,7 +69,8 @@ def _step(
             if not (reduces or is_curved):  # (4.7)
                 break
         else:
-            return step, penalty, count
+            if shift > 1e-4 or count == step.size:  # if not, W may be what made the matrix singular
+                return step, penalty, count
         matrix[:n, :n] += shift * np.eye(n)
         shift *= 10
 
@@ -88,7 +89,7 @@ def _gmres(matrix: Vector, b: Vector, z: Vector) -> Iterator[Vector]:
         for _ in range(2):
             weights = images[:j] @ image
             u, image = u - weights @ directions[:j], image - weights @ images[:j]
-        if not norm(image) > 0:
+        if not norm(image) > 1e-14 * norm(v):
             return
         directions[j], images[j] = u / norm(image), image / norm(image)
         z = z + (images[j] @ residual) * directions[j]

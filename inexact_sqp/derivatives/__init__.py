@@ -1,0 +1,1 @@
+"""`check_derivatives`: whether the user's derivatives belong to their functions."""
