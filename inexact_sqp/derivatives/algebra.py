@@ -13,7 +13,7 @@ from ..space import VectorSpace
 from .report import Finding
 
 Pair: TypeAlias = tuple[Vector, Vector]  # a vector and its image
-NOT_FINITE = Finding("WRONG", detail="It gives NaN or inf.")
+NOT_FINITE = Finding("WRONG", detail="it gives NaN or inf.")
 _CG_STEPS = 12
 
 
@@ -53,7 +53,7 @@ def definiteness(product: Product, pairs: Sequence[Pair], space: VectorSpace) ->
     )
     if is_definite and not _cg_meets_negative_curvature(product, v, space):
         return Finding("ok")
-    return Finding("WRONG", detail="There is a v with vᵀ(B v) ≤ 0.")
+    return Finding("WRONG", detail="there is a v with vᵀ(B v) ≤ 0.")
 
 
 def _cg_meets_negative_curvature(product: Product, b: Vector, space: VectorSpace) -> bool:

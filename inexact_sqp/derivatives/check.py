@@ -12,6 +12,7 @@ from ..evaluation import Evaluator, Point, Values
 from ..linear import Operator
 from ..problem import Problem
 from .algebra import NOT_FINITE, definiteness, symmetry
+from .rays import only
 from .report import DerivativeReport, Finding
 from .site import ADJOINT, C_HESSIAN, F_HESSIAN, GRADIENT, JACOBIAN, SYMMETRY, Site
 from .taylor import STEPS
@@ -25,7 +26,7 @@ _PREMISES: dict[str, tuple[str, ...]] = {
     C_HESSIAN: (JACOBIAN, ADJOINT),
     SYMMETRY: (),
 }
-_DISPLACEMENTS = 1e-1, 1e-3, 1e-6
+_DISPLACEMENTS = 0.25, 1e-3, 1e-6, 1e-9, 1e-12
 
 
 def check_derivatives(problem: Problem, x: ArrayLike, *, tol: float = 1e-5) -> DerivativeReport:
@@ -77,11 +78,9 @@ def _derivatives(
         for block, entries in getattr(
             evaluator.problem, "_blocks", lambda: {"x": slice(None)}
         )().items():
-            part = np.zeros(direction.size)
-            part[entries] = direction[entries]
-            for name, finding in site.findings(part, block).items():
+            for name, finding in site.findings(only(entries, direction), block).items():
                 if finding.verdict == "WRONG":
-                    finding = replace(finding, detail=f"{where}: {finding.detail}")
+                    finding = replace(finding, detail=f"{where}, {finding.detail}")
                 found.setdefault(name, {}).setdefault(block, []).append(finding)
     findings: dict[str, Finding] = {}
     for name in filter(found.__contains__, _PREMISES):
@@ -93,7 +92,9 @@ def _derivatives(
 
 def _over_sites(findings: list[Finding]) -> Finding:
     """One site is enough to convict, and one to confirm."""
-    return _worst([finding for finding in findings if finding.verdict != "UNSURE"] or findings)
+    if (worst := _worst(findings)).verdict == "WRONG":
+        return worst
+    return min(findings, key=lambda finding: math.inf if finding.error is None else finding.error)
 
 
 def _worst(findings: list[Finding]) -> Finding:
