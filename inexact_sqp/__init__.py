@@ -3,10 +3,12 @@
 The names exported here are the public interface; the submodules are private.
 """
 
+from .derivatives.check import check_derivatives
 from .newton.options import InexactNewton
 from .problem import Problem
 from .result import CannotEvaluate, Iterate, Result, Status
 from .secant.hessian import SecantHessian
+from .secant.options import VariableMetric
 
 __all__ = [
     "CannotEvaluate",
@@ -16,4 +18,6 @@ __all__ = [
     "Result",
     "SecantHessian",
     "Status",
+    "VariableMetric",
+    "check_derivatives",
 ]

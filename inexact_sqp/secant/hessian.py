@@ -132,6 +132,11 @@ class SecantMatrix:
         )
         self.reset(1.0)
 
+    def __str__(self) -> str:
+        scale = self._scale.upper() if isinstance(self._scale, str) else f"Broyden({self._scale:g})"
+        is_dense = isinstance(self.storage, Dense)
+        return f"{self.kind} {scale}" if is_dense else f"limited-memory {self.kind} {scale}"
+
     @property
     def is_augmented(self) -> bool:
         return self.kind not in ("lagrangian", "damped")
@@ -199,6 +204,7 @@ class SecantMatrix:
         curvature = space.dot(s, y) / square
         if not curvature > _LEAST_COSINE * space.norm(s) * space.norm(y) / square:
             return None
+        curvature *= (space.norm(s) * space.norm(y) / space.dot(s, y)) ** 2
         return min(curvature, self._largest_initial)
 
     def _automatic_augmentation(self, s: Vector, y: Vector, bs: Vector, q: Vector) -> float:

@@ -17,19 +17,19 @@ class SecantModel:
         self._pending: State | None = None
 
     def leave(self, point: Point, move: Move) -> None:
-        """Keep s and ∇L(x, λ₊)."""
+        """Keep x and ∇L(x, λ₊)."""
         gradient = point.jacobian.rmatvec(move.multipliers - point.multipliers)
         gradient += _without_bounds(point)
         pull = None
         if self.matrix.kind == "augmented-lagrangian":
             pull = point.jacobian.rmatvec(_active_residual(point, move.multipliers))
-        self._pending = {"step": move.values.x - point.x, "gradient": gradient, "pull": pull}
+        self._pending = {"x": point.x, "gradient": gradient, "pull": pull}
 
     def at(self, point: Point) -> SecantMatrix:
         """B, after learning from the step that led to the point."""
         if self._pending:
             pending, self._pending = self._pending, None
-            s, y, q = pending["step"], _without_bounds(point) - pending["gradient"], None
+            s, y, q = point.x - pending["x"], _without_bounds(point) - pending["gradient"], None
             if pending["pull"] is not None:  # (4.3)
                 residual = _active_residual(point, point.multipliers)
                 q = point.jacobian.rmatvec(residual) - pending["pull"]
@@ -60,7 +60,7 @@ def active_rows(point: Point, multipliers: Vector) -> Vector:
     rows = point.evaluator.constraint_bounds
     if rows is None:
         return np.ones(point.m)
-    return ((rows.lower == rows.upper) | (multipliers != 0)).astype(np.float64)
+    return np.where((rows.lower == rows.upper) | (multipliers != 0), 1.0, 0.0)
 
 
 def active_residual(raw_c: Vector, point: Point, multipliers: Vector) -> Vector:

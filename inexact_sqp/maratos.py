@@ -1,0 +1,138 @@
+"""The remedies for the Maratos effect in section 4 of Powell (1983), for every driver's search.
+
+Near a solution the unit step d can raise both f and ‖c‖, by O(‖d‖²), and still converge
+superlinearly. A merit function then cuts it short at every iteration.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+from .checks import Vector, check_choice, check_integer
+from .evaluation import Point, Values
+from .line_search import Accepted, armijo_search
+from .loop import Move, State
+from .merit import Merit
+
+Correction: TypeAlias = bool | Literal["coleman-conn"]  # True is Mayne and Polak's
+
+
+def check_remedies(correction: Any, watchdog: Any) -> None:
+    check_choice(correction, "second_order_correction", (True, False, "coleman-conn"))
+    check_integer(watchdog, "watchdog", least=0)
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """What a driver's subproblem must offer. None means that it has no useful answer."""
+
+    restoring: Callable[[Values], Vector | None]  # d̃ of (4.10), from the values at x + d
+    tangential: Callable[[], Vector | None]  # the step under (4.12): A d = 0
+
+
+class Remedies:
+    """A line search that lets good unit steps through.
+
+    Mayne and Polak follow the arc x + α d + α² d̃ (4.11). Coleman and Conn take a tangential step
+    and then one d̃ for all of c; that has no descent property, so the arc backs it up. The watchdog
+    lets the step from the best point raise φ, and goes back there unless one of the next
+    `watchdog` steps makes up for it.
+    """
+
+    def __init__(self, correction: Correction, watchdog: int) -> None:
+        self._correction, self._watchdog = correction, watchdog
+        self._best: Move | None = None  # the way back, while a rise of φ is outstanding
+        self._owed, self._steps_left = 0.0, 0
+        self._must_descend = False
+
+    @property
+    def is_on_credit(self) -> bool:
+        return self._best is not None
+
+    def retreat(self, at_once: bool = False) -> Move | None:
+        """The move back to the best point, if the watchdog's patience is over."""
+        if self._best is None or (self._steps_left > 0 and not at_once):
+            return None
+        move, self._best, self._must_descend = self._best, None, True
+        return move
+
+    def search(
+        self,
+        merit: Merit,
+        point: Point,
+        direction: Vector,
+        multipliers: Callable[[], Vector],
+        corrections: Corrections,
+        **rules: Any,
+    ) -> Accepted | None:
+        """`armijo_search` under its `rules`. `multipliers` gives the subproblem's, for (4.14)."""
+        decrease, noise = rules["required_decrease"], rules.get("noise", 0.0)
+
+        def lowers_lagrangian(trial: Values) -> bool:  # (4.14)
+            change = point.space.dot(multipliers(), trial.raw_c - point.raw_c)
+            return trial.is_finite and trial.f + change < point.f
+
+        accepted = None
+        if self._correction == "coleman-conn":
+            accepted = _coleman_conn(merit, point, corrections, merit(point) - decrease + noise)
+        may_rise = self._watchdog and not self._best and not self._must_descend
+        accepted = accepted or armijo_search(
+            point.evaluator,
+            merit,
+            point,
+            direction,
+            correct=corrections.restoring if self._correction else None,
+            excuses=lowers_lagrangian if may_rise else None,
+            **rules,
+        )
+        self._must_descend = False
+        if accepted and self._best:
+            self._steps_left -= 1
+            if merit(accepted.values) <= merit(self._best.values) - self._owed + noise:  # (4.13)
+                self._best = None
+        elif accepted and accepted.excused:
+            values = Values(point.x, point.f, point.c, point.infeasibility, point.raw_c)
+            self._best = _way_back(values, point.multipliers, point.bound_multipliers)
+            self._owed, self._steps_left = decrease, self._watchdog
+        return accepted
+
+    def save(self) -> State:
+        best = None
+        if self._best:
+            best = {
+                "values": dict(vars(self._best.values)),
+                "multipliers": self._best.multipliers,
+                "bound_multipliers": self._best.bound_multipliers,
+            }
+        return {
+            "best": best,
+            "owed": self._owed,
+            "steps_left": self._steps_left,
+            "must_descend": int(self._must_descend),
+        }
+
+    def restore(self, state: State) -> None:
+        self._owed, self._steps_left = state["owed"], state["steps_left"]
+        self._must_descend, self._best = bool(state["must_descend"]), None
+        if best := state["best"]:
+            values = Values(**best["values"])
+            self._best = _way_back(values, best["multipliers"], best["bound_multipliers"])
+
+
+def _way_back(values: Values, multipliers: Vector, bound_multipliers: Vector | None) -> Move:
+    return Move(values, multipliers, None, {"test": "back"}, bound_multipliers)
+
+
+def _coleman_conn(
+    merit: Merit, point: Point, corrections: Corrections, ceiling: float
+) -> Accepted | None:
+    """The point (4.8) with d from (4.12), if φ there is at most `ceiling`."""
+    evaluator = point.evaluator
+    trial: Values = point
+    for find in (lambda _: corrections.tangential(), corrections.restoring):
+        if not trial.is_finite or (step := find(trial)) is None:
+            return None
+        trial = evaluator.values(
+            evaluator.bounds.clip(trial.x + step) if evaluator.bounds else trial.x + step
+        )
+    return Accepted(trial, 1.0, corrected=True) if merit(trial) <= ceiling else None

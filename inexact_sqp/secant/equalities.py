@@ -1,0 +1,143 @@
+"""The subproblem of a problem with equalities alone, by a Krylov solver on products."""
+
+import math
+
+import numpy as np
+
+from ..checks import Vector
+from ..evaluation import Point, Values
+from ..krylov import Ending
+from ..newton.forcing import is_cheap_to_solve
+from ..newton.safeguards import hidden_negative_curvature
+from ..newton.solvers import Solvers
+from ..newton.system import PrimalDualSystem
+from .direction import Direction
+
+_MOST_SHIFTS = 20
+
+
+class KrylovSubproblem:
+    def __init__(
+        self, point: Point, solvers: Solvers, limit: int | None, is_definite: bool
+    ) -> None:
+        self._point, self._solvers, self._is_definite = point, solvers, is_definite
+        self._limit = limit or point.space.total(point.n + point.m)
+        self._weight = 1.0
+        if point.m and point.hessian_norm:
+            slope = _smooth_slope(point) or point.jacobian_norm or 1.0
+            self._weight = point.hessian_norm / slope
+        self._tolerances = (1e-13, 1e-13) if is_cheap_to_solve(point) else (1e-4, 1e-3, 1e-3)
+        self._shift = 0.0
+
+    def exact(self) -> Direction | None:
+        direction = self._convexified(self._point.c, 0.0)
+        point = self._point
+        left = point.space.norm(direction.violation)
+        noise = point.c_noise + 1e-9 * point.jacobian_norm * point.space.norm(direction.d)
+        return direction if left <= point.infeasibility / 10 + noise else None
+
+    def least_squares(self, zeta: float) -> Direction | None:
+        """c + A d = λ₊ / 2ζ (5.14), with the unknown λ₊ − λ."""
+        gamma = 1 / (2 * zeta)
+        return self._convexified(self._point.c - gamma * self._point.multipliers, gamma)
+
+    def restoring(self, direction: Direction, trial: Values) -> Vector | None:
+        point = self._point
+        error = trial.c - direction.violation  # REQP and its kin do not aim at c = 0
+        if not point.space.norm(error):
+            return None
+        system = self._system(0.0) if point.has_preconditioner else _LeastNorm(point)
+        right = np.concatenate([np.zeros(point.n), -system.weight * error])
+        solution = np.zeros(system.size)
+        self._iterate(system, solution, right, self._tolerances[-1])
+        return solution[: point.n]
+
+    def tangential(self, direction: Direction) -> Vector | None:
+        return self._convexified(np.zeros(self._point.m), 0.0).d
+
+    def _system(self, gamma: float) -> PrimalDualSystem:
+        point = self._point
+        return PrimalDualSystem(point, point.evaluator.metric, self._weight, self._shift, gamma)
+
+    def _convexified(self, c: Vector, gamma: float) -> Direction:
+        """B needs curvature only on the null space of A (Tapia's Proposition 3.1)."""
+        point = self._point
+        for _ in range(_MOST_SHIFTS):
+            direction, lacking = self._solve(c, gamma)
+            if self._is_definite:
+                break
+            length = point.space.norm(direction.d)
+            image = point.space.norm(direction.violation - point.c)
+            if direction.curvature < 0 and image <= 0.1 * point.jacobian_norm * length:
+                lacking = max(lacking, -direction.curvature / length**2)
+            if not lacking:
+                break
+            self._shift = max(4 * self._shift, 2 * lacking / point.evaluator.metric_norm)
+        return direction
+
+    def _solve(self, c: Vector, gamma: float) -> tuple[Direction, float]:
+        """The direction, and the size of a negative eigenvalue that the solver saw."""
+        point, space, n = self._point, self._point.space, self._point.n
+        system, hidden = self._system(gamma), 0.0
+        right = np.concatenate([-point.lagrangian_gradient, -self._weight * c])
+        solution, residual = np.zeros(system.size), right.copy()
+        for tolerance in self._tolerances:  # each further solve refines the last
+            is_finished, seen = self._iterate(system, solution, residual, tolerance)
+            hidden = hidden or seen
+            system.multiply(solution, residual)
+            np.subtract(right, residual, out=residual)
+            d = solution[:n]
+            curvature = space.dot(d, point.hessian.matvec(d))
+            # What the residual may take from the decrease (2.13), against what there is.
+            primal = space.norm(residual[n:]) / self._weight
+            is_accurate = abs(space.dot(d, residual[:n])) <= 0.01 * abs(curvature) and (
+                primal <= 0.01 * space.norm(c) + point.c_noise
+                or primal * space.norm(point.multipliers) <= 0.01 * abs(curvature)
+            )
+            if is_accurate or not is_finished:
+                break
+        image = point.jacobian.matvec(d)
+        if self._shift:
+            metric = point.evaluator.metric
+            curvature += self._shift * space.dot(d, metric.matvec(d) if metric else d)
+        direction = Direction(
+            d=d,
+            multipliers=point.multipliers + self._weight * solution[n:],
+            bound_multipliers=None,
+            violation=point.c + image,
+            slope=space.dot(point.lagrangian_gradient, d) - space.dot(point.multipliers, image),
+            curvature=curvature,
+            shift=self._shift,
+            is_held_back=space.norm(residual) > space.norm(right) / 2,
+        )
+        return direction, hidden
+
+    def _iterate(
+        self, system: PrimalDualSystem, solution: Vector, residual: Vector, tolerance: float
+    ) -> tuple[bool, float]:
+        """Whether the solver got as far as it can, and the negative curvature that it saw."""
+        goal = tolerance * self._point.space.norm(residual)
+        for solver, ending in self._solvers.iterate(system, solution, residual, self._limit):
+            if solver.residual_norm <= goal:
+                ending = Ending.SOLVED
+                break
+        solver.synchronize()
+        hidden = 0.0 if self._is_definite else hidden_negative_curvature(solver, self._point)
+        return ending is not None, hidden
+
+
+class _LeastNorm(PrimalDualSystem):
+    """The identity in B's place."""
+
+    def __init__(self, point: Point) -> None:
+        super().__init__(point, None, 1 / (point.jacobian_norm or 1.0), 0.0)
+
+    def _shifted_hessian(self, d: Vector, out: Vector) -> None:
+        out[:] = d
+
+
+def _smooth_slope(point: Point) -> float:
+    """A's gain on the multipliers, which unlike ‖A‖ does not grow with a PDE's mesh."""
+    size = point.space.norm(point.multipliers) if point.has_preconditioner else 0.0
+    slope = point.space.norm(point.jacobian.rmatvec(point.multipliers)) / size if size else 0.0
+    return slope if slope < math.inf else 0.0

@@ -1,0 +1,181 @@
+"""The subproblem with inequalities, bounds or a trust region: dense, for a QP solver."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import block_diag, eigvalsh
+from scipy.optimize import linprog
+
+from ..checks import Vector
+from ..evaluation import Point, Values
+from .direction import Direction
+from .model import active_rows
+from .qp import solve_qp
+
+LARGEST = 3000  # n + m
+_SLACK_CURVATURE = 1e-3  # of the ℓ1 slacks, relative: DAQP needs some, and exactness survives it
+
+
+class DenseSubproblem:
+    def __init__(self, point: Point, hessian: Vector, radius: float) -> None:
+        self._point, evaluator = point, point.evaluator
+        n, m = point.n, point.m
+        self._a = np.array([point.jacobian.rmatvec(unit) for unit in np.eye(m)]).reshape(m, n)
+        self._g = point.lagrangian_gradient - point.multipliers @ self._a
+        if point.bound_multipliers is not None:
+            self._g -= point.bound_multipliers
+        rows, bounds = evaluator.constraint_bounds, evaluator.bounds
+        self._lower = (rows.lower if rows else 0.0) - point.raw_c  # on A d
+        self._upper = (rows.upper if rows else 0.0) - point.raw_c
+        self._below = bounds.lower - point.x if bounds else np.full(n, -np.inf)  # on d
+        self._above = bounds.upper - point.x if bounds else np.full(n, np.inf)
+        self._box = np.maximum(self._below, -radius), np.minimum(self._above, radius)  # (5.19)
+        self._b = hessian
+        self._shift = 0.0
+        self._convex = self._convexified()
+
+    def exact(self) -> Direction | None:
+        return self._constrained(self._lower, self._upper)
+
+    def relaxed(self, share: float) -> Direction | None:
+        """Under (5.5), where the share ξ of each violation is to go."""
+        kept = (1 - share) * self._point.c
+        is_equality = self._lower == self._upper
+        return self._constrained(
+            self._lower + np.where(is_equality | (kept < 0), kept, 0.0),
+            self._upper + np.where(is_equality | (kept > 0), kept, 0.0),
+        )
+
+    def largest_share(self) -> float:
+        """ξ̃: a linear program in (d, 1 − ξ)."""
+        c, is_equality = self._point.c, self._lower == self._upper
+        above, below = (np.where(is_equality | side, c, 0.0)[:, None] for side in (c > 0, c < 0))
+        return 1 - min(self._least(np.ones(1), above, below), 1.0)
+
+    def least_violation(self, weights: Vector) -> float:
+        """The least Σ weights · |violation| that any step reaches."""
+        eye = np.eye(self._point.m)
+        return self._least(weights, eye, -eye)
+
+    def l1(self, weights: Vector) -> Direction | None:
+        """With the penalty Σ weights · |violation| (5.1)."""
+        point, eye = self._point, np.eye(self._point.m)
+        # Violations as large as this raise the slope of the penalty by _SLACK_CURVATURE.
+        size = np.abs(point.c) + np.abs(self._a) @ np.maximum(np.abs(point.x), 1.0)
+        curvature = _SLACK_CURVATURE * weights / np.where(size > 0, size, 1.0)
+        slacks = np.hstack([eye, -eye])
+        return self._elastic(slacks, np.tile(weights, 2), np.tile(curvature, 2), 0.0)
+
+    def least_squares(self, zeta: float) -> Direction | None:
+        m = self._point.m
+        return self._elastic(np.eye(m), np.zeros(m), np.full(m, 2 * zeta), -np.inf)
+
+    def restoring(self, direction: Direction, trial: Values) -> Vector | None:
+        """Variables at an active bound stay there."""
+        point = self._point
+        active = active_rows(point, direction.multipliers) > 0
+        free = np.ones(point.n, dtype=bool)
+        if direction.bound_multipliers is not None:
+            free = direction.bound_multipliers == 0
+        residual = (trial.raw_c - point.raw_c - self._a @ direction.d)[active]
+        if not (residual.any() and free.any()):
+            return None
+        correction = np.zeros(point.n)
+        correction[free] = np.linalg.lstsq(self._a[np.ix_(active, free)], -residual)[0]
+        return correction
+
+    def tangential(self, direction: Direction) -> Vector | None:
+        """Rows that are inactive in the direction's subproblem stay inequalities."""
+        active = active_rows(self._point, direction.multipliers) > 0
+        found = self._constrained(*(np.where(active, 0.0, s) for s in (self._lower, self._upper)))
+        return found.d if found else None
+
+    def _convexified(self) -> Vector:
+        """B + C AₑᵀAₑ + shift, positive definite. C changes no step (Tapia's Proposition 3.1)."""
+        if _is_definite(self._b):
+            return self._b
+        normals = self._a[self._lower == self._upper]
+        lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+        normals = normals / np.where(lengths > 0, lengths, 1.0)
+        size = np.abs(self._b).max() or 1.0
+        for factor in (1.0, 1e2, 1e4):
+            augmented = self._b + factor * size * normals.T @ normals
+            if _is_definite(augmented):
+                return np.asarray(augmented)
+        self._shift = max(-2 * eigvalsh(augmented)[0], 1e-10 * size)
+        self._b = self._b + self._shift * np.eye(len(self._b))
+        return np.asarray(augmented + self._shift * np.eye(len(self._b)))
+
+    def _constrained(self, lower: Vector, upper: Vector) -> Direction | None:
+        sides = np.concatenate([self._box[0], lower]), np.concatenate([self._box[1], upper])
+        solution = solve_qp(self._convex, self._g, self._a, *sides)
+        if solution is None:
+            return None
+        direction = self._direction(*solution)
+        is_equality = self._lower == self._upper
+        if self._convex is self._b or not is_equality.any():
+            return direction
+        excess = (self._convex - self._b) @ direction.d  # C AₑᵀAₑ d, which λ must take back
+        multipliers = direction.multipliers.copy()
+        multipliers[is_equality] += np.linalg.lstsq(self._a[is_equality].T, excess)[0]
+        return replace(direction, multipliers=multipliers)
+
+    def _elastic(
+        self, slacks: Vector, cost: Vector, curvature: Vector, least: float
+    ) -> Direction | None:
+        """With A d + slacks · t in A d's place, for t ≥ least at a price."""
+        if not _is_definite(self._b):  # a violated equality lends B no curvature
+            shift = max(-2 * eigvalsh(self._b)[0], 1e-10 * np.abs(self._b).max())
+            self._b = self._convex = self._b + shift * np.eye(len(self._b))
+            self._shift += shift
+        solution = solve_qp(
+            block_diag(self._b, np.diag(curvature)),
+            np.concatenate([self._g, cost]),
+            np.hstack([self._a, slacks]),
+            np.concatenate([self._box[0], np.full(cost.size, least), self._lower]),
+            np.concatenate([self._box[1], np.full(cost.size, np.inf), self._upper]),
+        )
+        return self._direction(*solution) if solution else None
+
+    def _least(self, cost: Vector, above: Vector, below: Vector) -> float:
+        """The least costᵀt with t ≥ 0 and lower + below · t ≤ A d ≤ upper + above · t."""
+        rows = np.block([[self._a, -above], [-self._a, below]])
+        sides = np.concatenate([self._upper, -self._lower])
+        scale, unit = self._point.infeasibility or 1.0, cost.max()
+        is_finite = np.isfinite(sides)
+        lengths = np.abs(rows[is_finite]).max(axis=1, initial=1e-300)
+        bounds = [*zip(self._box[0] / scale, self._box[1] / scale, strict=True)]
+        answer = linprog(
+            np.concatenate([np.zeros(self._point.n), cost / unit]),
+            A_ub=rows[is_finite] / lengths[:, np.newaxis],
+            b_ub=sides[is_finite] / lengths / scale,
+            bounds=bounds + [(0, None)] * cost.size,
+        )
+        return float(answer.fun * scale * unit) if answer.success else np.inf
+
+    def _direction(self, solution: Vector, multipliers: Vector) -> Direction:
+        n, m = self._point.n, self._point.m
+        d, z = np.clip(solution[:n], *self._box), multipliers[:n]
+        is_boxed = np.where(z > 0, self._box[1] < self._above, self._box[0] > self._below) & (
+            z != 0
+        )
+        image = self._a @ d
+        return Direction(
+            d=d,
+            multipliers=multipliers[multipliers.size - m :].copy(),
+            bound_multipliers=np.where(is_boxed, 0.0, z) if self._point.evaluator.bounds else None,
+            violation=image - np.clip(image, self._lower, self._upper),
+            slope=float(self._g @ d),
+            curvature=float(d @ self._b @ d),
+            shift=self._shift,
+            is_held_back=bool(is_boxed.any()),
+        )
+
+
+def _is_definite(matrix: Vector) -> bool:
+    """Whether Cholesky's pivots stay clear of rounding."""
+    try:
+        pivots = np.diag(np.linalg.cholesky(matrix)) ** 2
+    except np.linalg.LinAlgError:
+        return False
+    return bool((pivots > 1e-13 * np.diag(matrix)).all())

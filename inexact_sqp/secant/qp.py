@@ -1,0 +1,80 @@
+"""Dense, strictly convex quadratic programs, by DAQP (Arnström, Bemporad and Axehill, 2022)."""
+
+from types import ModuleType
+
+import numpy as np
+
+from ..checks import Vector
+
+_INFINITE = 1e30  # DAQP's
+_EQUALITY = 5
+
+
+def load_daqp() -> ModuleType:
+    try:
+        import daqp
+    except ImportError as error:
+        raise ImportError(
+            "VariableMetric needs the extra `qp` for inequalities, bounds, a trust region and "
+            'direction="l1": pip install ".[qp]"'
+        ) from error
+    module: ModuleType = daqp
+    return module
+
+
+def solve_qp(
+    hessian: Vector, gradient: Vector, rows: Vector, lower: Vector, upper: Vector
+) -> tuple[Vector, Vector] | None:
+    """Minimize gᵀd + ½ dᵀH d subject to lower ≤ [d; rows d] ≤ upper.
+
+    Returns d and the multipliers, which are positive at an upper bound, or None if there is no d.
+    DAQP's tolerances are absolute, so it gets a unit diagonal, unit rows and data of size one.
+    """
+    columns = 1 / np.sqrt(np.diag(hessian))
+    hessian, rows = hessian * columns * columns[:, np.newaxis], rows * columns
+    lengths = np.linalg.norm(rows, axis=1)
+    lengths[lengths == 0] = 1.0
+    units = np.concatenate([columns, lengths])
+    gradient, lower, upper = gradient * columns, lower / units, upper / units
+    size = max(np.abs(gradient).max(), lower.max(), -upper.min()) or 1.0
+    if not np.isfinite(size + hessian.sum() + lengths.sum()):
+        return None
+    rows = rows / lengths[:, np.newaxis]
+    lower, upper = (np.clip(side / size, -_INFINITE, _INFINITE) for side in (lower, upper))
+    gradient = gradient / size
+    # Dependent equalities, and degenerate vertices, may need the looser attempts.
+    for equality, tolerance in ((_EQUALITY, 1e-14), (0, 1e-12), (0, 1e-9)):
+        sense = np.where(lower == upper, equality, 0).astype(np.intc)
+        d, _, flag, info = load_daqp().solve(
+            hessian, gradient, rows, upper, lower, sense, primal_tol=tolerance, eps_prox=0
+        )
+        if flag == 1 and np.isfinite(d).all():
+            d, multipliers = _refined(hessian, gradient, rows, lower, upper, d, info["lam"])
+            return d * size * columns, multipliers * size / units
+    return None
+
+
+def _refined(
+    hessian: Vector,
+    gradient: Vector,
+    rows: Vector,
+    lower: Vector,
+    upper: Vector,
+    d: Vector,
+    multipliers: Vector,
+) -> tuple[Vector, Vector]:
+    """One Newton step on the active set. A dual method loses cond(H) in the digits of d."""
+    active = np.flatnonzero(multipliers)
+    all_rows = np.vstack([np.eye(d.size), rows])
+    normals, sides = all_rows[active], np.where(multipliers > 0, upper, lower)[active]
+    matrix = np.block([[hessian, normals.T], [normals, np.zeros((active.size, active.size))]])
+    residual = [gradient + hessian @ d + multipliers @ all_rows, normals @ d - sides]
+    try:
+        change = np.linalg.solve(matrix, -np.concatenate(residual))
+    except np.linalg.LinAlgError:
+        return d, multipliers
+    new_d, new = d + change[: d.size], multipliers.copy()
+    new[active] += change[d.size :]
+    new[(new * multipliers < 0) & (lower < upper)] = 0
+    errors = [np.maximum(lower - v, v - upper).max() for v in (all_rows @ d, all_rows @ new_d)]
+    return (new_d, new) if errors[1] <= max(errors[0], 1e-15) else (d, multipliers)
