@@ -30,7 +30,9 @@ class Site:
         self._multipliers: Vector | None = None
         self._hessian_pairs: list[list[Pair]] = [[], []]  # for λ = 0 and λ ≠ 0, over all blocks
 
-    def findings(self, direction: Vector, block: str, is_recheck: bool = False) -> dict[str, Finding]:
+    def findings(
+        self, direction: Vector, block: str, is_recheck: bool = False
+    ) -> dict[str, Finding]:
         # Two more images show how large each entry of the first is when nothing cancels.
         probes = [direction, *(direction * self._random.normal(size=(2, direction.size)))]
         claims = {GRADIENT: self._rays.slope_claim(self._gradient, direction)}
