@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
-from ..checks import check_choice, check_integer, check_number
+from ..checks import Vector, check_choice, check_integer, check_number
 from ..driver import Driver
 from ..evaluation import Evaluator
 from ..loop import Iteration
 from ..monitor import Monitor
 from ..secant.first_order import without_hessian
+from .barrier import BarrierIteration, moved_inside
 from .iteration import NewtonIteration
 
 
@@ -130,10 +131,14 @@ class InexactNewton(Driver):
         else:
             raise TypeError(f"dual_forcing: expected a tuple (κ₁, κ₂), got {self.dual_forcing!r}")
 
+    def _first_x(self, evaluator: Evaluator, x0: Vector, is_warm: bool) -> Vector:
+        if evaluator.bounds is None:
+            return x0
+        return moved_inside(evaluator.bounds, x0, evaluator.space, is_warm)
+
     def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
-        if evaluator.has_inequalities:
-            raise ValueError("bounds: InexactNewton takes equality constraints only")
-        iteration = NewtonIteration(self, evaluator, monitor)
+        kind = BarrierIteration if evaluator.has_inequalities else NewtonIteration
+        iteration: Iteration = kind(self, evaluator, monitor)
         if evaluator.problem.hessian is None:
             return without_hessian(iteration, evaluator, self.hessian_approximation)
         return iteration

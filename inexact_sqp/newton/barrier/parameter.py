@@ -1,0 +1,63 @@
+"""The choice of μ. It is made for the duality gap, μ times the number of walls, in units of f."""
+
+import math
+from dataclasses import dataclass
+
+from ...evaluation import Point
+from ...stopping import Targets
+
+_FIRST_SHARE = 0.1
+_CENTERING, _LEAST_CENTERING, _CAUTIOUS_CENTERING = 0.1, 0.01, 0.2
+_SPEEDUP = 0.5
+_FEW_HELD = 1e-3
+_ERROR_SHARE, _NEGATIVE_SHARE = 1e-2, 0.3
+_INFEASIBILITY_SHARE = 1e-2
+
+
+@dataclass
+class Schedule:
+    """The gap to aim at falls as fast as the steps earn, and never rises."""
+
+    aim: float = math.inf
+    centering: float = 1.0  # the share of the present gap to aim at
+    floor: float = 0.0  # what the last step's errors call for
+
+    def choose(self, gap: float, cost_of_feasibility: float, goal: float) -> float:
+        floor = max(self.floor + _INFEASIBILITY_SHARE * cost_of_feasibility, goal)
+        self.aim = min(self.aim, max(self.centering * gap, floor))
+        return self.aim
+
+    def note(
+        self, length: float, is_shifted: bool, held_share: float, change: float, negative_gap: float
+    ) -> None:
+        """Learn from a step that changed f by `change`."""
+        if length < 1 or is_shifted:
+            self.centering = max(_CAUTIOUS_CENTERING, (1 - length) ** 2)
+        elif held_share < _FEW_HELD:
+            self.centering = max(min(_CENTERING, _SPEEDUP * self.centering), _LEAST_CENTERING)
+        else:
+            self.centering = _CENTERING
+        self.floor = max(_ERROR_SHARE * abs(change), _NEGATIVE_SHARE * negative_gap)
+
+
+def first_gap(point: Point, is_warm: bool) -> float:
+    """A share of what f changes by when x changes by its own size, or less after a warm start."""
+    space = point.space
+    length = max(point.x_norm, math.sqrt(space.total(point.n)))
+    if not is_warm:
+        return _FIRST_SHARE * (point.gradient_norm or point.hessian_norm * length or 1.0) * length
+    scale = max(point.gradient_norm, point.optimality) * length or point.complementarity or 1.0
+    error = point.optimality * length
+    if point.infeasibility:
+        price = point.gradient_norm / (point.jacobian_norm or math.inf)
+        error += max(space.norm(point.multipliers), price) * point.infeasibility
+    # An error in x costs its square in f, and a gap somewhat above that lets entries leave walls.
+    least = point.complementarity if point.complementarity < math.inf else scale
+    return max(_FIRST_SHARE * scale * min(error / scale, 1.0) ** 1.5, least, 1e-16 * scale)
+
+
+def final_gap(point: Point, targets: Targets, tol: float, gap: float) -> float:
+    """A gap that passes the stopping test, or a smaller one if x has not settled at that."""
+    allowed = targets.complementarity
+    goal = 0.3 * min(allowed, max(10 * tol * abs(point.f), 1e-12 * allowed))
+    return gap / 2 if targets.are_met and gap < 2 * goal else goal

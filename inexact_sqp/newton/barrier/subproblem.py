@@ -1,0 +1,156 @@
+"""The barrier subproblem as `NewtonIteration` sees it: an equality problem in scaled variables."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...checks import ROUNDING, Vector
+from ...evaluation import Evaluator, Point, Values
+from ...linear import InPlaceOperator, Operator
+from .preconditioner import extended_preconditioner
+from .scaled import Scaling, as_operator
+from .slacks import Slacks
+
+_REBOUND = 0.3  # the share of its room that an entry keeps if it would go far through a wall
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """The subproblem around one iterate."""
+
+    point: Point
+    slacks: Slacks
+    v: Vector
+    room: Vector
+    weights: Vector  # μ, for each wall
+    least_room: Vector  # what the fraction-to-the-boundary rule leaves
+    scaling: Scaling
+
+    @cached_property
+    def origin(self) -> Vector:
+        """Scaled points are this plus d̃, so that they have x's size."""
+        if not self.slacks.rows.size:
+            return self.point.x
+        return np.concatenate([self.point.x, np.zeros(self.slacks.rows.size)])
+
+    def step_to(self, scaled: Vector) -> Vector:
+        step = scaled - self.origin
+        step *= self.scaling.factors
+        step[self.slacks.joint_walls.fixed] = 0
+        return step
+
+    def reached(self, scaled: Vector) -> tuple[Vector, Vector]:
+        """v at a scaled point, and its room, with the rule applied to each entry by itself.
+
+        One step length for all would be as short as the worst of a million entries makes it. An
+        entry that overshoots may not belong at its wall, so it rebounds.
+        """
+        walls, v = self.slacks.joint_walls, self.step_to(scaled)
+        v += self.v
+        least = np.minimum(-walls.room(v), _REBOUND * self.room)
+        return v, walls.keep_room(v, np.maximum(least, self.least_room, out=least))
+
+    def longest_step(self, direction: Vector) -> float:
+        """The length at which the rule first holds an entry back."""
+        approach = self.slacks.joint_walls.outward(self.scaling.factors * direction)
+        spare = self.room - self.least_room
+        blocked = (approach > spare) & (spare > 0)
+        return self.point.space.least(spare[blocked] / approach[blocked])
+
+
+class BarrierValues(Values):
+    """The barrier objective and c − s. `x` is the scaled point that was asked for."""
+
+    def __init__(
+        self, subproblem: Subproblem, x: Vector, original: Values, v: Vector, room: Vector
+    ) -> None:
+        self.original, self.s = original, v[original.x.size :].copy()
+        space, slacks = subproblem.point.space, subproblem.slacks
+        f, c = original.f, slacks.residual(original, self.s)
+        if room is not subproblem.room:  # the barrier counts from the iterate, to keep f's digits
+            f -= space.dot(subproblem.weights, np.log(room / subproblem.room))
+        super().__init__(x, f, c, space.norm(c) if slacks.count else original.infeasibility)
+
+
+class BarrierEvaluator(Evaluator):
+    """Evaluates `subproblem`, through the evaluator of the user's problem."""
+
+    subproblem: Subproblem
+    is_c_relaxed: Callable[[], bool]  # whether steps aim at another c − s than zero
+
+    def __init__(self, original: Evaluator, size: int) -> None:
+        vars(self).update(vars(original))  # its space, its counts and its problem
+        self._original = original
+        self.n, self.bounds, self.has_inequalities = size, None, False
+        self.constraint_bounds, self.metric_norm = None, original.metric_norm
+        if original.metric is not None:
+            self.metric = as_operator(size, self._apply_metric, "metric")
+
+    def values(self, x: Vector) -> BarrierValues:
+        slacks, n = self.subproblem.slacks, self._original.n
+        v, room = self.subproblem.reached(x)
+        original = self._original.values(v[:n])
+        if slacks.count and original.is_finite and not self.is_c_relaxed():
+            slacks.follow(v[n:], original)
+            room = slacks.joint_walls.room(v)
+        return BarrierValues(self.subproblem, x, original, v, room)
+
+    def shorter_step(self, length: float, direction: Vector) -> float:
+        longest = self.subproblem.longest_step(direction)
+        return longest if length / 2 < longest < length else length / 2
+
+    def _apply_metric(self, v: Vector, out: Vector, factor: float, add: bool) -> None:
+        self.subproblem.scaling.apply_metric(v, out, factor, add)
+
+
+class BarrierPoint(Point):
+    """The iterate of `evaluator.subproblem`, with derivatives made from the user's."""
+
+    def __init__(self, evaluator: BarrierEvaluator) -> None:
+        self._subproblem = sub = evaluator.subproblem
+        self._original, self._scaling = sub.point, sub.scaling
+        values = BarrierValues(sub, sub.origin, sub.point, sub.v, sub.room)
+        super().__init__(evaluator, values, sub.point.multipliers)
+
+    @cached_property
+    def _gradients(self) -> tuple[Vector, float]:
+        sub, point, factors = self._subproblem, self._original, self._scaling.factors
+        walls = sub.slacks.joint_walls
+        total = walls.signed_sum(sub.weights / sub.room)
+        barrier_norm = self.space.norm(factors * total)
+        total[: point.n] += point.lagrangian_gradient
+        if point.bound_multipliers is not None:
+            total[: point.n] -= point.bound_multipliers
+        total[point.n :] -= self.multipliers[sub.slacks.rows]
+        total *= factors
+        total[walls.fixed] = 0
+        return total, math.hypot(point.gradient_norm, barrier_norm)
+
+    @cached_property
+    def jacobian(self) -> Operator:
+        scaling = self._scaling
+        source = InPlaceOperator((self.m, self.n), scaling.apply_jacobian, scaling.apply_adjoint)
+        return Operator(source, source.shape, "jacobian(x)")
+
+    @cached_property
+    def hessian(self) -> Operator:
+        return as_operator(self.n, self._scaling.apply_hessian, "hessian(x, multipliers)")
+
+    @cached_property
+    def c_noise(self) -> float:
+        s = self._subproblem.v[self._original.n :]
+        return self._original.c_noise + ROUNDING * self.space.norm(s)
+
+    @property
+    def c_flatness(self) -> float:
+        return self._original.c_flatness if self._original.infeasibility else math.inf
+
+    def preconditioner(self, shift: float, diagonal: Vector | None = None) -> Operator | None:
+        return extended_preconditioner(self._scaling, shift) if self.has_preconditioner else None
+
+    def clear_multipliers(self) -> None:
+        self._original.clear_multipliers()
+        super().clear_multipliers()
