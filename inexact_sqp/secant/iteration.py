@@ -154,8 +154,6 @@ class VariableMetricIteration:
     ) -> Move:
         direction, matrix = descent.direction, self._model.matrix
         multipliers, bound_multipliers = direction.multipliers, direction.bound_multipliers
-        if 0 and accepted.length < 1:
-            multipliers = point.multipliers + accepted.length * (multipliers - point.multipliers)
         if accepted.length < 0.01 and point.m:
             self._steering.is_wary = True
         if self._radius < math.inf:

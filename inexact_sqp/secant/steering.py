@@ -96,8 +96,6 @@ class Steering:
         exact, space = subproblem.exact(), point.space
         if exact and not self.is_wary and not (_is_wild(point, exact) and _needs(point)):
             return self._weighted("qp", point, exact)
-        if exact is None and isinstance(subproblem, DenseSubproblem) and 0 and not self.is_wary:
-            return self.l1(point, subproblem)
         descent, self.is_wary = self.least_squares(point, subproblem), True
         if exact is None:
             return descent
