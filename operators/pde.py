@@ -125,6 +125,9 @@ class PDEProblem(Problem):
     def _variable_count(self) -> int:
         return self.states + self.controls
 
+    def _blocks(self) -> dict[str, slice]:
+        return {"y": slice(self.states), "u": slice(self.states, None)}
+
     def _joined(self, on_y: BoundsLike | None, on_u: BoundsLike | None) -> BoundsLike | None:
         if on_y is None and on_u is None:
             return None

@@ -71,3 +71,17 @@ def semilinear_control(
         interpolation=between_nodes(grid, dim),
     )
     return problem, np.zeros(2 * size)
+
+
+def bounded_semilinear(
+    grid: int = 63,
+    dim: int = 2,
+    alpha: float = 1e-4,
+    *,
+    preconditioner: Literal["general", "distributed"] = "distributed",
+) -> tuple[PDEProblem, Vector]:
+    """The same with −100 ≤ u ≤ 150 in 2D, or |u| ≤ 80 in 3D: active on a third of the domain."""
+    bounds = (-100, 150) if dim == 2 else (-80, 80)
+    return semilinear_control(
+        grid, dim, alpha, preconditioner=preconditioner, control_bounds=bounds
+    )

@@ -14,7 +14,8 @@ from ...linear import Operator
 from .scaled import Scaling, as_diagonal, as_operator
 
 
-def extended_preconditioner(scaling: Scaling, shift: float) -> Operator:
+def extended_preconditioner(scaling: Scaling, shift: float, added: Vector | None) -> Operator:
+    """`added` is a dual regularization, as a diagonal of the scaled primal-dual matrix."""
     point, rows, factors = scaling.point, scaling.rows, scaling.factors
     n, size = point.n, factors.size
     shifted = shift * point.evaluator.metric_norm
@@ -23,6 +24,8 @@ def extended_preconditioner(scaling: Scaling, shift: float) -> Operator:
     diagonal = np.zeros(n + point.m)
     np.multiply(scaling.stiffness[:n], scaling.curvature + shifted, out=diagonal[:n])
     diagonal[n + rows] = -factors[n:] * coupling
+    if added is not None:
+        diagonal[n:] += added[size:]
     solve = _solve_with(scaling, shift, diagonal)
     unscale = as_diagonal(1 / factors[:n])
 

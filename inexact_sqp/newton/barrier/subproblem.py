@@ -149,7 +149,9 @@ class BarrierPoint(Point):
         return self._original.c_flatness if self._original.infeasibility else math.inf
 
     def preconditioner(self, shift: float, diagonal: Vector | None = None) -> Operator | None:
-        return extended_preconditioner(self._scaling, shift) if self.has_preconditioner else None
+        if not self._original.has_preconditioner:
+            return None
+        return extended_preconditioner(self._scaling, shift, diagonal)
 
     def clear_multipliers(self) -> None:
         self._original.clear_multipliers()
