@@ -9,6 +9,7 @@ import numpy as np
 
 from .checkpoint import Checkpoint
 from .checks import Vector
+from .divergence import Divergence
 from .evaluation import Point, Values
 from .journal import Journal
 from .monitor import Monitor, limit_reached
@@ -18,7 +19,6 @@ from .stopping import Estimate, StoppingTest, Targets
 Callback: TypeAlias = Callable[[Iterate], bool | None]
 State: TypeAlias = dict[str, Any]  # numbers, strings, None, arrays, and States
 
-_DIVERGED = 1e20  # growth of ‖x‖ that counts as infinite
 _SUCCESS = "The first-order optimality conditions hold to the tolerance."
 _DEGENERATE = (
     " The constraints are degenerate here: the multipliers grow as tol falls, and x and f are less "
@@ -77,7 +77,7 @@ class Loop:
     ) -> None:
         self._point, self._iteration, self._test, self._monitor = start, iteration, test, monitor
         self._evaluator, self._journal = start.evaluator, Journal(monitor, start)
-        self._horizon = _DIVERGED * max(start.x_norm, 1.0)
+        self._divergence = Divergence(start)
         self._is_settled = test.is_settled(start, None)
         self._checkpoint: Checkpoint | None = None
 
@@ -126,14 +126,7 @@ class Loop:
 
     def _check_limits(self, targets: Targets, max_iterations: int, is_stop_asked: bool) -> None:
         history = self._journal.history
-        if self._point.x_norm > self._horizon:
-            if targets.is_feasible and self._point.f < history[0].fun:
-                raise Stop(
-                    Status.UNBOUNDED,
-                    "The objective keeps falling along feasible points that go to infinity. "
-                    "Check its sign, or add a regularization or a constraint.",
-                )
-            raise Stop(Status.STALLED, "The iterates diverge. Try a start nearer to feasibility.")
+        self._divergence.check(self._point, history, targets)
         if is_stop_asked:
             raise Stop(Status.INTERRUPTED, _ASKED)
         if len(history) > max_iterations:

@@ -117,6 +117,10 @@ class Problem:
         except ValueError:  # compiled code may have no signature
             return False
 
+    def _blocks(self) -> dict[str, slice]:
+        """The named parts of x, for subclasses that have some."""
+        return {"x": slice(None)}
+
     def _carried(self, result: Result) -> Result:
         """An earlier result as a start here, for subclasses that can take one of another size."""
         return result

@@ -78,6 +78,7 @@ class RelativeTest:
     def __init__(self, tol: float, start: Point) -> None:
         self._tol = tol
         self._first_optimality, self._first_infeasibility = start.optimality, start.infeasibility
+        self._first_reach = 0.0
         self._first_gradient = self._gradient_floor = self._first_slope = self._largest_x = 0.0
 
     def __call__(self, point: Point) -> Targets:
@@ -135,7 +136,14 @@ class RelativeTest:
         slope = max(slope, 1e-6 * gains[0])  # Aᵀλ can vanish where A lacks rank
         self._first_slope = self._first_slope or slope
         if point.is_degenerate:  # c vanishes like a power of the distance, and so does its slope
-            slope = max(slope, min(point.jacobian_norm, self._first_slope))
+            slope = max(
+                0.1 * slope / math.sqrt(self._tol), min(point.jacobian_norm, self._first_slope)
+            )
         floor = 0.1 * unit * min(slope, self._first_slope)
         scale = min(max(self._first_infeasibility, floor), slope * size)
-        return max(self._tol * scale, point.c_noise)
+        if not self._first_reach:  # what a change of x by its own size, or by 1, does to c
+            reach = point.rounding_error(point.jacobian.matvec, np.maximum(np.abs(point.x), 1.0))
+            self._first_reach = reach / ROUNDING
+        # Rounding excuses a residual, but not the rounding that a diverging x causes.
+        most_noise = _MOST_NOISE * max(self._first_infeasibility, self._first_reach)
+        return max(self._tol * scale, min(point.c_noise, most_noise))

@@ -39,6 +39,10 @@ class NewtonIteration:
     def method(self) -> str:
         return f"InexactNewton with {self._solvers.name}" if self._solvers.name else "InexactNewton"
 
+    @property
+    def is_regularized(self) -> bool:
+        return self._regularized.is_active
+
     def __call__(self, point: Point, targets: Targets) -> Move:
         if not (self._options.safeguards and point.m):
             return self._step(point, targets)
@@ -69,14 +73,18 @@ class NewtonIteration:
 
         damping = 0.0 if targets.are_met else self._damping
         step = self._compute_step(point, scales, self._tests(point, scales), forcing, damping)
+        estimate = step.estimate(targets.are_met)
+        stall = partial(stalls.stall, step, estimate)
+        if options.safeguards and step.is_swamped:
+            raise stall("The Jacobian is singular to working precision.")
         # A step that passed no test is followed too, if some penalty makes it a descent.
-        is_unproven = step.test is None and step.trial.primal_residual < point.infeasibility
+        is_unproven = (
+            step.test is None and step.trial.primal_residual < point.infeasibility - point.c_noise
+        )
         if step.tests.test_two(step.trial) or is_unproven:
             least = step.tests.trial_penalty(step.trial)  # (4.5)
             if least > self._penalty:
                 self._penalty = scales.raised_penalty(least)
-        estimate = step.estimate(targets.are_met)
-        stall = partial(stalls.stall, step, estimate)
         accepted = self._search(point, step, scales.shortest_step(step.trial), stall)  # (4.8)
 
         multipliers = point.multipliers.copy()
@@ -100,16 +108,16 @@ class NewtonIteration:
             "krylov": self._solvers.kind,
             "last_residuals": self._forcing.last,
             "strikes": self._watch.strikes,
-            "multiplier_norm": self._watch.multiplier_norm,
+            "multiplier_ratio": self._watch.multiplier_ratio,
             "regularized": self._regularized.save(),
         }
 
     def restore(self, state: State) -> None:
         self._penalty, self._damping = state["penalty"], state["damping"]
         self._solvers.kind, self._forcing.last = state["krylov"], state["last_residuals"]
-        self._watch.strikes, self._watch.multiplier_norm = (
+        self._watch.strikes, self._watch.multiplier_ratio = (
             state["strikes"],
-            state["multiplier_norm"],
+            state["multiplier_ratio"],
         )
         self._regularized.restore(state["regularized"])
 

@@ -47,28 +47,19 @@ class DescentTests:
     """What stands in for the SMART tests: d must be a descent direction of enough curvature."""
 
     point: Point  # with c̃ for c
-    gamma: float
     weight: float
     theta: float
     kappa: float
     is_convex: bool = False
 
-    def curvature(self, trial: Trial) -> float:
-        """dᵀ(W + AᵀA/γ) d."""
-        return trial.curvature + trial.image**2 / self.gamma
-
-    def slope(self, trial: Trial) -> float:
-        """The derivative of the augmented Lagrangian along d."""
-        return trial.lagrangian_slope + trial.alignment / self.gamma
-
     def verdict(self, trial: Trial) -> str | None:
         residual = math.hypot(trial.dual_residual, self.weight * trial.primal_residual)
         is_solved = residual <= self.kappa * self.point.residual(self.weight)
-        is_descent = self.slope(trial) <= -self.curvature(trial) / 2
+        is_descent = trial.slope <= -trial.curvature / 2
         return "R" if is_solved and is_descent and not self.needs_modification(trial) else None
 
     def needs_modification(self, trial: Trial) -> bool:
-        return not self.is_convex and self.curvature(trial) / 2 < self.theta * trial.metric_square
+        return not self.is_convex and trial.curvature / 2 < self.theta * trial.metric_square
 
 
 class RegularizedIteration:
@@ -102,14 +93,15 @@ class RegularizedIteration:
         curvature = max(scales.curvature, point.gradient_norm / length)
         slope = max(scales.slope, point.infeasibility / length)
         self._gamma = slope / curvature * slope / _STIFFNESS
-        if size := space.norm(point.multipliers):  # keep the feasibility that λ has bought
+        size = space.norm(point.multipliers)
+        if size * slope > 100 * point.gradient_norm:  # keep the feasibility that a large λ bought
             self._gamma = max(min(self._gamma, point.infeasibility / size), 1e-10 * self._gamma)
         self._anchor, self._levels = point.multipliers, []
         self._damping, self._was_unit_step = 0.0, False
         self._patience = stalls.Patience()
 
     def __call__(self, point: Point, targets: Targets) -> Move:
-        is_solved = self._was_unit_step and self._is_solved(point)
+        is_solved = self._was_unit_step and not targets.is_feasible and self._is_solved(point)
         for _ in range(_MOST_TIGHTENINGS):
             if is_solved and not targets.is_feasible:
                 if self._is_c_stationary(point):
@@ -147,13 +139,21 @@ class RegularizedIteration:
         return relaxed
 
     def _is_solved(self, point: Point) -> bool:
-        weight = RelativeScales(self._options, point, self._evaluator, self._gamma).weight
-        return self._relaxed(point).residual(weight) <= 0.3 * weight * point.infeasibility
+        scales = RelativeScales(self._options, point, self._evaluator, self._gamma)
+        reducible = point.infeasibility
+        if self._is_unmoved(point):  # most of c may lie outside the range of A
+            if point.c_flatness <= _FLAT:
+                return True
+            gain = point.space.norm(point.jacobian.rmatvec(point.c)) / scales.slope
+            reducible = min(reducible, gain)
+        return self._relaxed(point).residual(scales.weight) <= 0.3 * scales.weight * reducible
+
+    def _is_unmoved(self, point: Point) -> bool:
+        return bool(self._levels) and point.infeasibility > 0.9 * self._levels[-1]
 
     def _tighten(self, point: Point) -> None:
+        self._gamma /= 100 if self._is_unmoved(point) else 10
         self._levels = [*self._levels[-3:], point.infeasibility]
-        is_unmoved = len(self._levels) > 1 and self._levels[-1] > 0.9 * self._levels[-2]
-        self._gamma /= 100 if is_unmoved else 10
         self._anchor, self._patience = point.multipliers, stalls.Patience()
 
     def _is_degenerate(self) -> bool:
@@ -184,7 +184,7 @@ class RegularizedIteration:
         options, gamma = self._options, self._gamma
         relaxed = self._relaxed(point)
         scales = RelativeScales(options, relaxed, self._evaluator, gamma)
-        tests = DescentTests(relaxed, gamma, scales.weight, scales.theta, min(options.forcing, 0.5))
+        tests = DescentTests(relaxed, scales.weight, scales.theta, min(options.forcing, 0.5))
         forcing = TIGHTEST if is_cheap_to_solve(point) else 1e-2
         damping = 0.0 if targets.are_met else self._damping
         step = self._compute_step(relaxed, scales, tests, forcing, damping, gamma)
@@ -194,22 +194,22 @@ class RegularizedIteration:
 
         trial, space = step.trial, point.space
         merit = Merit(space, 1 / (2 * gamma), "square", multipliers=self._anchor)
-        noise = stalls.objective_noise(point, abs(trial.curvature) / (trial.square or 1.0))
+        noise = stalls.objective_noise(point, point.hessian_norm)
         noise += (space.norm(self._anchor) + point.infeasibility / gamma) * (
             point.c_noise + ROUNDING * point.infeasibility
         )
-        if not tests.slope(trial) <= noise or not relaxed.residual(scales.weight):
+        if not trial.slope <= noise or not relaxed.residual(scales.weight):
             raise stall(stalls.NO_DESCENT)
         accepted = armijo_search(
             self._evaluator,
             merit,
             point,
             step.solution[: point.n],
-            required_decrease=-options.sufficient_decrease * tests.slope(trial),
+            required_decrease=-options.sufficient_decrease * trial.slope,
             shortest=scales.shortest_step(trial),
             noise=noise,
             correct=partial(self._correction, step, point.c - relaxed.c + gamma * delta),
-            admits=partial(safeguards.stays_near_constraints, point, trial),
+            admits=partial(safeguards.stays_near_constraints, point, trial, planned=trial.image),
             poll=self._monitor.poll,
         )
         if accepted is None:
@@ -217,6 +217,10 @@ class RegularizedIteration:
         is_sound = step.test is not None and merit(point) - merit(accepted.values) > noise
         if self._patience.is_lost(relaxed.residual(scales.weight), is_sound):
             raise stall(stalls.NO_PROGRESS)
+        if step.system.shift and accepted.values.infeasibility > 2 * max(
+            [point.infeasibility, *self._levels[-1:]]
+        ):
+            self._gamma /= 10  # so soft a penalty may have no minimum
         self._was_unit_step = accepted.length == 1
         self._damping = safeguards.next_damping(step.system.shift, trial, accepted.length)
         details = {

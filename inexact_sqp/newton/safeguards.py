@@ -35,9 +35,11 @@ def relaxed_penalty(penalty: float, point: Point) -> float:
     return min(penalty, max(penalty / 10, point.space.norm(point.multipliers) or penalty))
 
 
-def stays_near_constraints(point: Point, step: Trial, trial: Values, length: float) -> bool:
+def stays_near_constraints(
+    point: Point, step: Trial, trial: Values, length: float, planned: float = 0.0
+) -> bool:
     """Whether ‖c‖ grew by clearly less than c's slope over the step. A small π lets it explode."""
-    growth = trial.infeasibility - point.infeasibility - point.c_noise
+    growth = trial.infeasibility - point.infeasibility - point.c_noise - length * planned
     return growth <= 0 or growth <= length * math.sqrt(step.square) * point.jacobian_norm / 2
 
 
@@ -59,15 +61,16 @@ class RankWatch:
     """Counts the signs of a Jacobian that is losing rank. They fade, so a few do no harm."""
 
     def __init__(self) -> None:
-        self.strikes = self.multiplier_norm = 0.0
+        self.strikes = self.multiplier_ratio = 0.0
 
     def note(self, test: str | None, step: Trial, point: Point, length: float) -> None:
         is_inconsistent = test is None and step.primal_residual > point.infeasibility / 2
         self.strikes += 2 * is_inconsistent + 2 * (length < 0.02) + (length < 0.3)
 
     def suspects(self, point: Point) -> bool:
-        size = point.space.norm(point.multipliers)
-        is_growing = size > 1.3 * self.multiplier_norm > 0
+        size = point.space.norm(point.multipliers) / (point.gradient_norm or math.inf)
+        is_growing = size > 1.3 * self.multiplier_ratio > 0
         self.strikes = 0.9 * self.strikes + is_growing + 3 * multipliers_have_run_away(point)
-        self.multiplier_norm = size
-        return self.strikes >= _MOST_STRIKES
+        self.multiplier_ratio = size
+        # A preconditioner speaks for a regular matrix, whose steps may be short for other reasons.
+        return self.strikes >= _MOST_STRIKES * (2 if point.has_preconditioner else 1)

@@ -19,8 +19,6 @@ class Trial:
     image: float  # ‖A d‖
     dual_residual: float  # ‖ρ‖
     primal_residual: float  # ‖r‖
-    lagrangian_slope: float = 0.0  # ∇Lᵀd
-    alignment: float = 0.0  # cᵀA d, for a regularized step
 
 
 @dataclass(frozen=True)

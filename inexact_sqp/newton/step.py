@@ -53,14 +53,28 @@ class Step(Generic[Tests]):
     ending: Ending | None  # or why the Krylov solver gave up; with neither, it met its limit
     hidden_curvature: float  # the size of negative curvature seen beside the step
 
+    @property
+    def relative_residual(self) -> float:
+        trial, system = self.trial, self.system
+        residual = math.hypot(trial.dual_residual, system.weight * trial.primal_residual)
+        return residual / (system.point.residual(system.weight) or 1.0)
+
+    @property
+    def is_swamped(self) -> bool:
+        """Whether δ has run off along the null space of Aᵀ, which leaves d to rounding error."""
+        system, point = self.system, self.system.point
+        if not point.m or system.preconditioner or self.relative_residual <= 1e-6:
+            return False
+        dual = system.weight * point.space.norm(self.solution[point.n :]) * point.jacobian_norm
+        return dual > 1e10 * point.residual(system.weight)
+
     def estimate(self, from_small_residuals: bool) -> Estimate | None:
         """The step as a measure of the way left, unless the solver or the shift held it back.
 
         Any shift can hide a flat direction, but minima that are not isolated always need one.
         """
         trial, system = self.trial, self.system
-        residual = math.hypot(trial.dual_residual, system.weight * trial.primal_residual)
-        is_solved = residual <= min(self.tests.kappa, 0.5) * system.point.residual(system.weight)
+        is_solved = self.relative_residual <= min(self.tests.kappa, 0.5)
         allowed = abs(trial.curvature) / 2 if from_small_residuals else 0.0
         is_cut_short = self.ending not in (None, Ending.SOLVED)
         if is_cut_short or not is_solved or system.shift * trial.metric_square > allowed:

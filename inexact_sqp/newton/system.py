@@ -5,7 +5,8 @@ With the weight ω, the shift μ and the metric M, the Krylov solvers see
     [ W + μM   ωAᵀ ] [ d   ]       [ ∇L ]
     [ ωA       0   ] [ δ/ω ]  =  − [ ωc ]        with the residual −(ρ, ωr).
 
-A dual regularization γ puts −ω²γI in place of the zero block.
+A dual regularization γ puts −ω²γI in place of the zero block. A trial then has the slope and the
+curvature of the augmented Lagrangian.
 """
 
 import numpy as np
@@ -21,7 +22,7 @@ class PrimalDualSystem:
         self, point: Point, metric: Operator | None, weight: float, shift: float, gamma: float = 0.0
     ) -> None:
         self.point, self.weight, self.shift = point, weight, shift
-        self._corner = -weight * gamma * weight
+        self._gamma, self._corner = gamma, -weight * gamma * weight
         self.size = point.n + point.m
         self._metric, self._space, self._n = metric, point.space, point.n
         self.preconditioner = point.preconditioner(shift)
@@ -94,16 +95,19 @@ class PrimalDualSystem:
         if metric_square < 0:
             raise ValueError(f"metric: expected positive definite, got dᵀM d = {metric_square:g}")
         slope = space.dot(point.lagrangian_gradient, d)
+        if self._gamma:
+            slope += space.dot(point.c, image) / self._gamma
+            curvature += space.dot(image, image) / self._gamma
+        else:
+            slope -= space.dot(point.multipliers, image)
         return Trial(
-            slope=slope - space.dot(point.multipliers, image),
+            slope=slope,
             curvature=curvature,
             square=square,
             metric_square=metric_square,
             image=space.norm(image),
             dual_residual=space.norm(residual[: self._n]),
             primal_residual=space.norm(residual[self._n :]) / self.weight,
-            lagrangian_slope=slope,
-            alignment=space.dot(point.c, image) if self._corner else 0.0,
         )
 
     def _shifted_hessian(self, d: Vector, out: Vector) -> None:

@@ -25,7 +25,6 @@ def test_the_scalars_of_a_trial_need_no_product_and_match_dense_algebra(seed):
     d, delta = z[:8], 0.3 * z[8:]
     rho, r = w @ d + a.T @ (multipliers + delta) + g, a @ d + point.c
     expected = g @ d, d @ w @ d, d @ d, d @ metric @ d, *map(np.linalg.norm, (a @ d, rho, r))
-    expected += (g + a.T @ multipliers) @ d, 0
     before = astuple(evaluator.counts)
     assert astuple(system.measure(z, residual)) == pytest.approx(expected)
     assert astuple(evaluator.counts) == before
