@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .automatic import AutomaticPreconditioner
 from .box import Box
 from .checks import ROUNDING, Vector, as_scalar, as_vector
 from .linear import Operator, OperatorLike, Product
@@ -30,6 +31,7 @@ class Evaluator:
         self.metric = None if problem.metric is None else Operator(problem.metric, (n, n), "metric")
         # A driver that does without the user's Hessian puts its own model here.
         self.hessian_model: Callable[[Point], OperatorLike] | None = None
+        self.automatic: AutomaticPreconditioner | None = None  # a driver may ask for it
         self.bounds = None  # also where all are infinite
         if problem.bounds is not None:
             box = Box(*problem.bounds).sized(n, "bounds")
@@ -113,8 +115,12 @@ class Point(Values):
         self.is_degenerate = False  # whether the driver has seen λ grow without bound
         self.n, self.m = self.x.size, self.c.size
         self.space = evaluator.space
-        self.has_preconditioner = evaluator.problem.preconditioner is not None
         self._problem, self._counts = evaluator.problem, evaluator.counts
+
+    @property
+    def has_preconditioner(self) -> bool:
+        automatic = self.evaluator.automatic
+        return automatic.is_active if automatic else self._problem.preconditioner is not None
 
     @cached_property
     def x_norm(self) -> float:
@@ -208,12 +214,16 @@ class Point(Values):
         )
 
     def preconditioner(self, shift: float, diagonal: Vector | None = None) -> Operator | None:
-        if self._problem.preconditioner is None:
+        if not self.has_preconditioner:
             return None
         self._counts.preconditioner += 1
-        x, multipliers = self._arguments(self.x, self.multipliers)
-        extra = {"diagonal": diagonal} if self._problem._preconditioner_takes_diagonal else {}
-        source = self._problem.preconditioner(x, multipliers, shift, **extra)
+        if self.evaluator.automatic:
+            source = self.evaluator.automatic(self, shift, diagonal)
+        else:
+            assert self._problem.preconditioner
+            x, multipliers = self._arguments(self.x, self.multipliers)
+            extra = {"diagonal": diagonal} if self._problem._preconditioner_takes_diagonal else {}
+            source = self._problem.preconditioner(x, multipliers, shift, **extra)
         shape, name = (self.n + self.m,) * 2, "preconditioner(x, multipliers, shift)"
         return _Counted(source, shape, name, self._counts, "preconditioner")
 

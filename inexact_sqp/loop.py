@@ -19,6 +19,10 @@ from .stopping import Estimate, StoppingTest, Targets
 Callback: TypeAlias = Callable[[Iterate], bool | None]
 State: TypeAlias = dict[str, Any]  # numbers, strings, None, arrays, and States
 
+_STUCK = (
+    " The Krylov solver is getting nowhere: the problem needs {} preconditioner "
+    "(docs/preconditioning.md)."
+)
 _SUCCESS = "The first-order optimality conditions hold to the tolerance."
 _DEGENERATE = (
     " The constraints are degenerate here: the multipliers grow as tol falls, and x and f are less "
@@ -118,8 +122,19 @@ class Loop:
             raise
         finally:
             self._monitor.report_interim = None
+        if self._is_krylov_stuck(status) and "preconditioner" not in message:
+            message += _STUCK.format("a better" if self._point.has_preconditioner else "a")
         method = self._iteration.method
         return self._journal.result(status, message, method, self._evaluator.counts)
+
+    def _is_krylov_stuck(self, status: Status) -> bool:
+        """Whether two of the last four steps were long and passed no test, or a limit hit one."""
+        if status in (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED):
+            return False
+        history = self._journal.history
+        failed = sum(r.test == "none" and r.inner_iterations >= 100 for r in history[-4:])
+        unfinished = self._monitor.inner_iterations - sum(r.inner_iterations for r in history)
+        return failed >= 2 or unfinished >= 500
 
     def _success(self) -> Stop:
         return Stop(Status.CONVERGED, _SUCCESS + _DEGENERATE * self._point.is_degenerate)
@@ -137,6 +152,8 @@ class Loop:
         inner_before, old = self._monitor.inner_iterations, self._point
         self._monitor.begin_step()
         try:
+            if old.evaluator.automatic:
+                old.evaluator.automatic.prepare(old)
             move = self._iteration(old, targets)
         except Stall as stall:
             is_settled = targets.is_at_rounding_level or self._test.is_settled(old, stall.estimate)

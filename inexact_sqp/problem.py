@@ -111,7 +111,8 @@ class Problem:
 
     @property
     def _preconditioner_takes_diagonal(self) -> bool:
-        assert self.preconditioner is not None
+        if self.preconditioner is None:
+            return True  # the automatic one does
         try:
             return "diagonal" in inspect.signature(self.preconditioner).parameters
         except ValueError:  # compiled code may have no signature

@@ -142,7 +142,7 @@ class RegularizedIteration:
         scales = RelativeScales(self._options, point, self._evaluator, self._gamma)
         reducible = point.infeasibility
         if self._is_unmoved(point):  # most of c may lie outside the range of A
-            if point.c_flatness <= _FLAT:
+            if _is_flat(point):
                 return True
             gain = point.space.norm(point.jacobian.rmatvec(point.c)) / scales.slope
             reducible = min(reducible, gain)
@@ -163,7 +163,7 @@ class RegularizedIteration:
 
     def _is_c_stationary(self, point: Point) -> bool:
         """Whether ‖c‖ is flat, and answers a stiffer penalty less and less."""
-        if len(self._levels) < 3 or point.c_flatness > _FLAT:
+        if len(self._levels) < 3 or not _is_flat(point):
             return False
         before, latest = self._levels[-2] - self._levels[-1], self._levels[-1] - point.infeasibility
         return latest <= min(max(before, 0.0), 1e-9 * point.infeasibility)
@@ -241,3 +241,10 @@ class RegularizedIteration:
         error = trial.c - expected
         values = Values(trial.x, trial.f, error, self._evaluator.space.norm(error))
         return second_order_correction(step, self._compute_step.solvers, values)
+
+
+def _is_flat(point: Point) -> bool:
+    """Whether the slope of ‖c‖ is negligible, or lost in the rounding error of a far larger c."""
+    c, noise = point.infeasibility, point.c_noise
+    floor = point.jacobian_norm * noise * max(point.x_norm, 1.0) / c / c if c > 1e6 * noise else 0.0
+    return c > 0 and point.c_flatness <= max(_FLAT, floor)

@@ -57,6 +57,8 @@ class Solvers:
                 return
 
     def _start(self, system: PrimalDualSystem, solution: Vector, residual: Vector) -> KrylovSolver:
+        if system.preconditioner and system.point.evaluator.automatic:
+            self.kind = "gmres"  # it may come in after some steps without
         if self.kind == "auto":
             self.kind = "minres" if self._suits_minres(system) else "gmres"
         space = system.point.space

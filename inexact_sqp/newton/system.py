@@ -25,7 +25,8 @@ class PrimalDualSystem:
         self._gamma, self._corner = gamma, -weight * gamma * weight
         self.size = point.n + point.m
         self._metric, self._space, self._n = metric, point.space, point.n
-        self.preconditioner = point.preconditioner(shift)
+        corner = np.repeat([0.0, -gamma], [point.n, point.m]) if gamma else None
+        self.preconditioner = point.preconditioner(shift, corner)
 
     def multiply(self, v: Vector, out: Vector) -> None:
         n, jacobian = self._n, self.point.jacobian
