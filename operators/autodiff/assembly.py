@@ -1,4 +1,4 @@
-"""A sparse derivative from a few of its products, by colouring (Curtis, Powell and Reid, 1974).
+"""A sparse derivative from a few of its products, by colouring.
 
 The matrices serve preconditioners only, so a missed entry can cost iterations but not accuracy.
 """
@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+
+from inexact_sqp.colouring import colour_columns
 
 from .detection import Detector, with_rows
 
@@ -40,8 +42,6 @@ class _Colouring:
     """Columns of one colour share no row, so one product gives all their entries."""
 
     def __init__(self, matrix: Any) -> None:
-        from pyamg.graph import vertex_coloring
-
         is_long = np.diff(matrix.indptr) > _LONG_ROW
         self._long_rows = np.flatnonzero(is_long)
         self.pattern = matrix.astype(bool).astype(np.float32)
@@ -49,7 +49,7 @@ class _Colouring:
         short.sort_indices()
         short.indices, short.indptr = short.indices.astype(np.int32), short.indptr.astype(np.int32)
         self._short = short
-        self._colours = vertex_coloring(sparse.csr_array(short.T @ short), method="MIS")
+        self._colours = colour_columns(short)
         rows = np.repeat(np.arange(short.shape[0], dtype=np.int32), np.diff(short.indptr))
         colours = self._colours[short.indices]
         counts = np.bincount(colours)
