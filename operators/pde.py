@@ -110,6 +110,7 @@ class PDEProblem(Problem):
             hessian=self._hessian if hessian else None,
             preconditioner=self._preconditioner,
             preconditioner_is_spd=False,
+            decomposition=self._decomposition,
             metric=cost.metric(self.states) if cost else None,
             bounds=self._joined(state_bounds, control_bounds),
         )
@@ -196,6 +197,9 @@ class PDEProblem(Problem):
         if work.jacobian is None:
             self._jacobian(x)
         return work
+
+    def _decomposition(self, x: Vector) -> tuple[OperatorLike, OperatorLike]:
+        return self._linearized(x).decomposition()
 
     def _preconditioner(
         self, x: Vector, multipliers: Vector, shift: float, diagonal: Vector | None = None

@@ -9,6 +9,7 @@ import numpy as np
 from inexact_sqp.checks import Vector
 from inexact_sqp.linear import Operator, OperatorLike
 
+from .decomposition import StateDecompositions
 from .multigrid import Coarsening, ReusedMultigrid
 from .preconditioners import (
     Jacobian,
@@ -43,6 +44,7 @@ class Workspace:
         self._recipe, self._states = recipe, states
         self._state_levels = ReusedMultigrid(recipe.coarsening)
         self._control_levels = ReusedMultigrid(None)
+        self._decompositions = StateDecompositions()
         self.jacobian: Jacobian | None = None
         self.hessian: Operator | None = None
         self._x = np.empty(0)
@@ -66,6 +68,12 @@ class Workspace:
             c_y, levels = self._assembled(), self._state_levels
             return distributed_control(c_y, c_u, self.hessian, levels, control_solve, on_y)
         return general(c_u, self.state_solves(), control_solve)
+
+    def decomposition(self) -> tuple[OperatorLike, OperatorLike]:
+        assert self.jacobian
+        cost = self._recipe.regularization
+        control_solve = cost.inverse(0.0) if cost else None
+        return self._decompositions.at(self.jacobian, self.state_solves, control_solve)
 
     def state_solves(self) -> StateSolves:
         if self._recipe.state_solver:

@@ -1,0 +1,118 @@
+"""The split of a step into a tangent part Z⁻h and a transversal part A⁻c (Gabay, 1982).
+
+A Z⁻ = 0        A A⁻ = I
+"""
+
+import abc
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from ..checks import Vector, as_vector
+from ..evaluation import Point
+from ..linear import Operator, Product
+from ..monitor import Monitor
+from ..space import VectorSpace
+
+EXACT = 1e-12  # the accuracy that stands for an exact solve
+_LARGEST_DEFECT = 0.1  # in a user's decomposition; their own solves may be inexact
+
+
+class RankDeficient(Exception):
+    """A has no right inverse here, or none that can be computed."""
+
+
+class Decomposition(abc.ABC):
+    """Z⁻ and A⁻ at one point. `accuracy` is the relative error that a result may have."""
+
+    name = ""
+    # Near the inverse of the reduced Hessian's dominant part, where one is known.
+    inverse_metric: Product | None = None
+    monitor: Monitor | None = None  # counts the iterations of solves
+    limit = 1000  # on the iterations of one
+
+    def __init__(self, space: VectorSpace, n: int, m: int, size: int) -> None:
+        self.space, self.n, self.m = space, n, m
+        self.size = size  # of h
+
+    @abc.abstractmethod
+    def tangent(self, h: Vector, accuracy: float) -> Vector:
+        """Z⁻h."""
+
+    @abc.abstractmethod
+    def transversal(self, c: Vector, accuracy: float) -> Vector:
+        """A⁻c."""
+
+    @abc.abstractmethod
+    def reduce(self, v: Vector, accuracy: float) -> tuple[Vector, Vector]:
+        """Z⁻ᵀv and A⁻ᵀv, which share a solve."""
+
+    def reach(self, step: Vector) -> float:
+        """The norm of a step, over the variables that A⁻ moves."""
+        return self.space.norm(step)
+
+
+class OperatorPair(tuple[Any, Any]):
+    """(Z⁻, A⁻) as LinearOperators, from a decomposition that the drivers use directly."""
+
+    source: Decomposition
+
+    def __new__(cls, source: Decomposition) -> "OperatorPair":
+        def operator(columns: int, apply: Any, part: int) -> Any:
+            return LinearOperator(
+                (source.n, columns),
+                matvec=lambda v: apply(as_vector(v, columns, "vector"), EXACT),
+                rmatvec=lambda v: source.reduce(as_vector(v, source.n, "vector"), EXACT)[part],
+                dtype=np.float64,
+            )
+
+        basis = operator(source.size, source.tangent, 0)
+        pair = super().__new__(cls, (basis, operator(source.m, source.transversal, 1)))
+        pair.source = source
+        return pair
+
+
+class Given(Decomposition):
+    """What the user's `decomposition(x)` returned."""
+
+    name = "the given decomposition"
+
+    def __init__(self, pair: Any, point: Point) -> None:
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            found = type(pair).__name__
+            raise TypeError(f"decomposition(x): expected the pair (Z⁻, A⁻), got {found}")
+        space, n, m = point.space, point.n, point.m
+        shape: tuple[int, ...] = getattr(pair[0], "shape", ())
+        size = shape[1] if len(shape) == 2 else n - m  # a process may hold any share of h
+        if space.total(size) != space.total(n - m):
+            size = n - m
+        super().__init__(space, n, m, size)
+        self._basis = Operator(pair[0], (n, size), "decomposition(x)[0]")
+        self._inverse = Operator(pair[1], (n, m), "decomposition(x)[1]")
+
+    def tangent(self, h: Vector, accuracy: float) -> Vector:
+        return self._basis.matvec(h)
+
+    def transversal(self, c: Vector, accuracy: float) -> Vector:
+        return self._inverse.matvec(c)
+
+    def reduce(self, v: Vector, accuracy: float) -> tuple[Vector, Vector]:
+        return self._basis.rmatvec(v), self._inverse.rmatvec(v)
+
+    def check(self, point: Point) -> None:
+        """Try both identities on one vector. NaN passes, to be reported as a lack of rank."""
+        space, c = self.space, self.space.probe(self.m)
+        defect = space.norm(point.jacobian.matvec(self._inverse.matvec(c)) - c)
+        if defect > _LARGEST_DEFECT * space.norm(c):
+            raise ValueError(
+                "decomposition(x0)[1]: expected a right inverse of the Jacobian, but A A⁻ c "
+                f"differs from c by {defect / space.norm(c):.1e} of its norm"
+            )
+        tangent = self._basis.matvec(space.probe(self.size))
+        defect = space.norm(self._inverse.matvec(point.jacobian.matvec(tangent)))
+        if defect > _LARGEST_DEFECT * space.norm(tangent):
+            raise ValueError(
+                "decomposition(x0)[0]: expected a basis of the Jacobian's null space, but "
+                f"{defect / space.norm(tangent):.1e} of the norm of Z⁻h lies outside it"
+            )

@@ -1,0 +1,131 @@
+"""H ≈ (Z⁻ᵀ∇²L Z⁻)⁻¹ by the inverse BFGS formula, (1.9) of Gilbert (1988):
+
+    H₊ = (I − δγᵀ/γᵀδ) H (I − γδᵀ/γᵀδ) + δδᵀ/γᵀδ
+
+It starts from H₀, the inverse of the decomposition's metric or else I, times γᵀδ / γᵀH₀γ.
+"""
+
+import abc
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from ..checks import Vector
+from ..linear import Product
+from ..loop import State
+from ..space import VectorSpace
+
+LARGEST_DENSE = 500
+_MOST_PAIRS, _LEAST_PAIRS, _BUDGET = 100, 10, 1 << 25  # the last in numbers: 256 MiB
+
+
+class InverseHessian(abc.ABC):
+    def __init__(self, space: VectorSpace, size: int, first: Product | None) -> None:
+        self._space, self._size = space, size
+        self._first: Product = first or np.copy
+        self.updates = 0
+
+    @abc.abstractmethod
+    def __matmul__(self, g: Vector) -> Vector: ...
+
+    @abc.abstractmethod
+    def update(self, gamma: Vector, delta: Vector) -> None:
+        """Take in a pair with γᵀδ > 0."""
+
+    @abc.abstractmethod
+    def save(self) -> State: ...
+
+    @abc.abstractmethod
+    def restore(self, state: State) -> None: ...
+
+    def _scale(self, gamma: Vector, delta: Vector) -> float:
+        return self._space.dot(gamma, delta) / self._space.dot(gamma, self._first(gamma))
+
+
+class Dense(InverseHessian):
+    """H₀ is scaled once, by the first pair."""
+
+    _matrix: Vector | None = None
+
+    def __matmul__(self, g: Vector) -> Vector:
+        return self._first(g) if self._matrix is None else self._matrix @ g
+
+    def update(self, gamma: Vector, delta: Vector) -> None:
+        if self._matrix is None:
+            first = np.array([self._first(column) for column in np.eye(self._size)])
+            self._matrix = self._scale(gamma, delta) * (first + first.T) / 2
+        curvature, image = gamma @ delta, self._matrix @ gamma
+        pair = np.array([(1 + gamma @ image / curvature) / 2 * delta - image, delta / curvature])
+        self._matrix += pair.T @ pair[::-1]
+        self.updates += 1
+
+    def save(self) -> State:
+        return {"updates": self.updates, "dense": self._matrix}
+
+    def restore(self, state: State) -> None:
+        self.updates = state["updates"]
+        self._matrix = None if state["dense"] is None else np.array(state["dense"])
+
+
+class LimitedMemory(InverseHessian):
+    """The last pairs, in the compact form of Byrd, Nocedal and Schnabel (1994).
+
+    A product makes four passes over the pairs, each as one matrix product. H₀ is scaled anew by
+    each pair. Storage: two vectors a pair.
+    """
+
+    def __init__(self, space: VectorSpace, size: int, first: Product | None, pairs: int) -> None:
+        super().__init__(space, size, first)
+        # Rings, whose rows take up memory only once they are written.
+        self._deltas, self._gammas = np.empty((pairs, size)), np.empty((pairs, size))
+        self._products = np.zeros((pairs, pairs))  # δᵢᵀγⱼ, where i is no newer than j
+        self._factor = 1.0
+
+    def __matmul__(self, g: Vector) -> Vector:
+        if not self.updates:
+            return self._first(g)
+        space, count = self._space, min(self.updates, len(self._deltas))
+        deltas, gammas = self._deltas[:count], self._gammas[:count]
+        order = (self.updates + np.arange(count)) % count  # oldest first
+        triangle, a, b = self._products[np.ix_(order, order)], np.empty(count), np.empty(count)
+        a[order] = solve_triangular(triangle, space.dots(deltas, g)[order], check_finite=False)
+        rest = g.copy()
+        space.add_rows(-a, gammas, rest)
+        image = self._first(rest)
+        image *= self._factor
+        right = triangle.diagonal() * a[order] - space.dots(gammas, image)[order]
+        b[order] = solve_triangular(triangle, right, trans="T", check_finite=False)
+        space.add_rows(b, deltas, image)
+        return image
+
+    def update(self, gamma: Vector, delta: Vector) -> None:
+        row = self.updates % len(self._deltas)
+        self._deltas[row], self._gammas[row] = delta, gamma
+        self.updates += 1
+        count = min(self.updates, len(self._deltas))
+        self._products[:count, row] = self._space.dots(self._deltas[:count], gamma)
+        self._factor = self._scale(gamma, delta)
+
+    def save(self) -> State:
+        count = min(self.updates, len(self._deltas))
+        order = (self.updates + np.arange(count)) % max(count, 1)
+        return {
+            "updates": self.updates,
+            "deltas": self._deltas[order],
+            "gammas": self._gammas[order],
+        }
+
+    def restore(self, state: State) -> None:
+        self.updates = state["updates"] - len(state["deltas"])
+        for gamma, delta in zip(state["gammas"], state["deltas"], strict=True):
+            self.update(gamma, delta)
+
+
+def inverse_hessian(
+    space: VectorSpace, size: int, first: Product | None, memory: int | None
+) -> InverseHessian:
+    if memory is None and space.total(1) == 1 and size <= LARGEST_DENSE:
+        return Dense(space, size, first)
+    affordable = _BUDGET * space.total(1) // (2 * max(space.total(size), 1))
+    pairs = memory or min(max(affordable, _LEAST_PAIRS), _MOST_PAIRS)
+    return LimitedMemory(space, size, first, pairs)

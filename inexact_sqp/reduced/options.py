@@ -1,0 +1,183 @@
+"""The drivers `ReducedSecant` and `PiecewiseLineSearch`, and their options."""
+
+import abc
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Self
+
+from ..checks import check_choice, check_integer, check_number
+from ..driver import Driver
+from ..evaluation import Evaluator, Point
+from ..loop import Iteration
+from ..monitor import Monitor
+from ..stopping import StoppingTest
+from .decomposition import EXACT
+from .piecewise import PiecewiseIteration
+from .secant import SecantIteration
+from .stopping import AbsoluteTest, ReductionTest
+
+_PUBLISHED: dict[str, Any] = {
+    "tol": 1e-7,
+    "stopping": "published",
+    "accuracy": EXACT,
+    "penalty": "published",
+    "measured_steps": False,
+    "second_order_correction": False,
+}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ReducedDriver(Driver):
+    """The options that both drivers take.
+
+    Args:
+        memory: The pairs that limited-memory BFGS keeps. None: a dense H up to order 500, and
+            beyond it 100 pairs or as many as fit 256 MiB, but at least 10.
+        accuracy: The relative error of iterative solves with the Jacobian.
+        max_inner_iterations: The limit on Krylov iterations for one such solve.
+        penalty: "following" takes the latest λ into the merit function, and lets the penalty
+            vanish with the steps; "published" is the paper's rule.
+        initial_penalty: p̲₀ of Gilbert (1988), σ₁ of Gilbert (1997). None takes it from λ.
+        norm: The norm of c in the merit function.
+        sufficient_decrease: α and α₁ of Gilbert (1988), ω₁ of Gilbert (1997).
+        curvature: α₂, ω₂.
+        first_step: Until H is first updated, it is scaled down so that its model of f falls by no
+            more than this length times ‖∇f(x₀)‖.
+        measured_steps: Whether a value of the Lagrangian sets the first length of a tangent step.
+        second_order_correction: Whether trial points are moved back to the constraints.
+    """
+
+    memory: int | None = None
+    accuracy: float = 1e-2
+    max_inner_iterations: int = 1000
+    penalty: Literal["following", "published"] = "following"
+    initial_penalty: float | None = None
+    norm: Literal["l2", "l1"] = "l2"
+    sufficient_decrease: float = 1e-4
+    curvature: float = 0.9
+    first_step: float | None = None
+    measured_steps: bool = True
+    second_order_correction: bool = True
+
+    _published_test: ClassVar[type[AbsoluteTest]]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.memory is not None:
+            check_integer(self.memory, "memory", least=1)
+        check_integer(self.max_inner_iterations, "max_inner_iterations", least=1)
+        check_choice(self.penalty, "penalty", ("following", "published"))
+        for name in ("initial_penalty", "first_step"):
+            if getattr(self, name) is not None:
+                check_number(getattr(self, name), name)
+        check_choice(self.norm, "norm", ("l2", "l1"))
+        for name in ("accuracy", "sufficient_decrease", "curvature"):
+            check_number(getattr(self, name), name, below=1)
+        for name in ("measured_steps", "second_order_correction"):
+            check_choice(getattr(self, name), name, (True, False))
+
+    def _stopping_test(self, start: Point) -> StoppingTest:
+        if self.stopping == "published":
+            return self._published_test(self.tol, start)
+        return super()._stopping_test(start)
+
+    def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
+        if evaluator.has_inequalities:
+            raise ValueError(
+                f"{'bounds' if evaluator.bounds else 'constraint_bounds'}: {type(self).__name__} "
+                "takes equality constraints only. InexactNewton and VariableMetric take bounds "
+                "and inequalities"
+            )
+        return self._algorithm(evaluator, monitor)
+
+    @abc.abstractmethod
+    def _algorithm(self, evaluator: Evaluator, monitor: Monitor) -> Iteration: ...
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ReducedSecant(ReducedDriver):
+    """Gilbert's (1988) reduced BFGS method: a step to the constraints, then one along them.
+
+    It needs first derivatives, equality constraints and a Jacobian of full rank. It stops as
+    `InexactNewton` does. docs/reduced.md has the options that it shares with
+    `PiecewiseLineSearch`.
+
+    Args:
+        contraction: β, by which a rejected transversal step shrinks.
+        adaptation: (a₁, a₂, a₃), for `penalty="published"`.
+    """
+
+    contraction: float = 0.5
+    adaptation: tuple[float, float, float] = (2.0, 10.0, 2.0)
+
+    _published_test = AbsoluteTest
+
+    @classmethod
+    def paper(cls, **options: Any) -> Self:
+        """Algorithm (3.7), for which the paper gives no constants; `options` override ours."""
+        return cls(**(_PUBLISHED | options))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number(self.contraction, "contraction", below=1)
+        check_number(
+            self.sufficient_decrease, "sufficient_decrease", below=min(0.5, self.curvature)
+        )
+        if not isinstance(self.adaptation, tuple) or len(self.adaptation) != 3:
+            raise TypeError(f"adaptation: expected a tuple (a₁, a₂, a₃), got {self.adaptation!r}")
+        for index, ratio in enumerate(self.adaptation):
+            check_number(ratio, f"adaptation[{index}]")
+            if ratio <= 1:
+                raise ValueError(f"adaptation[{index}]: expected a number above 1, got {ratio!r}")
+
+    def _algorithm(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
+        return SecantIteration(self, evaluator, monitor)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PiecewiseLineSearch(ReducedDriver):
+    """Gilbert's (1997) reduced BFGS method: steps to and along the constraints at once.
+
+    It needs first derivatives, equality constraints and a Jacobian of full rank. It stops as
+    `InexactNewton` does. docs/reduced.md has the options that it shares with `ReducedSecant`.
+
+    Args:
+        search: "piecewise", or one of the paper's baselines: Armijo's search with updates skipped
+            ("armijo-skip") or with Powell's correction ("armijo-powell").
+        strictness: ρ of (3.25). With 1 each stage must lower the merit function; with 0 it may
+            use up what earlier stages gained.
+        resetting: Whether the curvature condition is (3.35) in place of (3.22).
+        extrapolation: Whether later stages choose τ from the slopes so far.
+        update_criterion: "relative" updates H if ‖r‖ ≤ ‖t‖, "published" if (5.2) holds, and None
+            always.
+    """
+
+    search: Literal["piecewise", "armijo-skip", "armijo-powell"] = "piecewise"
+    strictness: float = 1.0
+    resetting: bool = True
+    extrapolation: bool = True
+    update_criterion: Literal["relative", "published"] | None = "relative"
+
+    _published_test = ReductionTest
+
+    @classmethod
+    def paper(cls, **options: Any) -> Self:
+        """PLS-rst as in section 5; `options` override its settings."""
+        section_5: dict[str, Any] = {
+            "norm": "l1",
+            "update_criterion": "published",
+            "first_step": 2e-3,
+        }
+        return cls(**(_PUBLISHED | section_5 | options))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice(self.search, "search", ("piecewise", "armijo-skip", "armijo-powell"))
+        check_number(self.strictness, "strictness", allow_zero=True)
+        if self.strictness > 1:
+            raise ValueError(f"strictness: expected a number in [0, 1], got {self.strictness!r}")
+        for name in ("resetting", "extrapolation"):
+            check_choice(getattr(self, name), name, (True, False))
+        check_choice(self.update_criterion, "update_criterion", ("relative", "published", None))
+
+    def _algorithm(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
+        return PiecewiseIteration(self, evaluator, monitor)

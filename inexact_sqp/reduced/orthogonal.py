@@ -1,0 +1,120 @@
+"""Decompositions for a problem that brings none. Their A⁻ is Aᵀ(A Aᵀ)⁻¹."""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..checks import ROUNDING, Vector
+from ..evaluation import Point
+from ..krylov import Ending, Minres
+from .decomposition import EXACT, Decomposition, RankDeficient
+
+LARGEST_BASIS = 200  # variables, up to which A and Z⁻ are formed
+_LEAST_SINGULAR_VALUE = 1e-11  # of A with rows of unit length
+
+
+class Unconstrained(Decomposition):
+    name = "no constraints"
+
+    def __init__(self, point: Point) -> None:
+        super().__init__(point.space, point.n, 0, point.n)
+
+    def tangent(self, h: Vector, accuracy: float) -> Vector:
+        return h.copy()
+
+    def transversal(self, c: Vector, accuracy: float) -> Vector:
+        return np.zeros(self.n)
+
+    def reduce(self, v: Vector, accuracy: float) -> tuple[Vector, Vector]:
+        return v.copy(), np.empty(0)
+
+
+class SmoothBasis(Decomposition):
+    """The orthonormal Z⁻ that is nearest to the last one.
+
+    A factorization's own basis can jump between nearby points, which would spoil the differences
+    of reduced gradients (Coleman and Sorensen, 1984).
+    """
+
+    name = "an orthonormal basis"
+
+    def __init__(self, point: Point, last: Vector | None) -> None:
+        n, m = point.n, point.m
+        super().__init__(point.space, n, m, n - m)
+        matrix: Any = point.jacobian.matrix
+        if matrix is None:
+            matrix = np.array([point.jacobian.rmatvec(row) for row in np.eye(m)])
+        matrix = matrix.toarray() if sparse.issparse(matrix) else matrix
+        lengths = np.abs(matrix).max(axis=1)
+        if not (np.isfinite(lengths).all() and lengths.all()):
+            raise RankDeficient
+        left, values, right = linalg.svd(matrix / lengths[:, None], lapack_driver="gesvd")
+        if values[-1] <= _LEAST_SINGULAR_VALUE * values[0]:
+            raise RankDeficient
+        self._inverse: Vector = (right[:m].T / values) @ (left.T / lengths)
+        self.basis: Vector = right[m:].T
+        if last is not None and m < n:
+            self.basis = self.basis @ linalg.polar(self.basis.T @ last)[0]
+
+    def tangent(self, h: Vector, accuracy: float) -> Vector:
+        return self.basis @ h
+
+    def transversal(self, c: Vector, accuracy: float) -> Vector:
+        return self._inverse @ c
+
+    def reduce(self, v: Vector, accuracy: float) -> tuple[Vector, Vector]:
+        return v @ self.basis, v @ self._inverse
+
+
+class Projections(Decomposition):
+    """Z⁻ is the projector I − A⁻A, so h has n entries. MINRES solves with A Aᵀ."""
+
+    name = "MINRES projections"
+
+    def __init__(self, point: Point) -> None:
+        super().__init__(point.space, point.n, point.m, point.n)
+        self._jacobian = point.jacobian
+        self._work = np.empty(point.n)
+        # Rows are balanced by the diagonal of A Aᵀ where that can be seen.
+        self._weights: Vector | float = 1.0
+        if (matrix := point.jacobian.matrix) is not None:
+            squares = np.asarray((matrix * matrix).sum(axis=1))
+            if not self.space.least(squares) > 0:
+                raise RankDeficient
+            self._weights = squares**-0.5
+
+    def tangent(self, h: Vector, accuracy: float) -> Vector:
+        return self.reduce(h, accuracy)[0]
+
+    def transversal(self, c: Vector, accuracy: float) -> Vector:
+        return self._jacobian.rmatvec(self._solve(c, accuracy, 0.0))
+
+    def reduce(self, v: Vector, accuracy: float) -> tuple[Vector, Vector]:
+        rounded = self._jacobian.matvec(ROUNDING * self.space.probe(self.n) * v)
+        noise = self.space.norm(self._weights * rounded)
+        weights = self._solve(self._jacobian.matvec(v), accuracy, noise)
+        projected = v.copy()
+        self._jacobian.apply_transposed(weights, projected, -1.0, add=True)
+        return projected, weights
+
+    def multiply(self, v: Vector, out: Vector) -> None:
+        self._jacobian.apply_transposed(self._weights * v, self._work)
+        self._jacobian.apply(self._work, out)
+        out *= self._weights
+
+    def precondition(self, v: Vector, out: Vector) -> None:
+        out[:] = v
+
+    def _solve(self, b: Vector, accuracy: float, noise: float) -> Vector:
+        solver = Minres(self, np.zeros(self.m), self._weights * b, self.space)
+        first, ending = solver.residual_norm, None
+        # The error exceeds the residual by up to A's condition number, which is not known.
+        target = max(max(accuracy**3, EXACT) * first, noise)
+        while not (solver.residual_norm <= target or ending or solver.iterations >= self.limit):
+            ending = solver.advance()
+            if self.monitor:
+                self.monitor.count_inner("MINRES", solver.iterations, solver.residual_norm / first)
+        if ending is Ending.NOT_FINITE or solver.residual_norm > max(accuracy * first, target):
+            raise RankDeficient
+        return self._weights * solver.solution

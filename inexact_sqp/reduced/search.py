@@ -1,0 +1,201 @@
+"""One straight piece of a search path: backtracking until the merit function is low enough."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ..checks import EPSILON, ROUNDING, Vector
+from ..evaluation import Evaluator, Values
+from ..monitor import Monitor
+from .decomposition import RankDeficient
+from .frame import Frame, Frames
+from .penalties import PenaltyRule
+
+if TYPE_CHECKING:
+    from .options import ReducedDriver
+
+_SAFEGUARD = 0.1  # ε_I of Gilbert (1997), section 3.4
+_MOST_TRIALS = 60
+_MOST_CORRECTIONS = 6
+_NEGLIGIBLE = 0.1  # a correction of this share of the step leaves nothing that spoils γ
+_NEAR_UNIT = 0.1
+
+
+@dataclass(frozen=True)
+class Line:
+    """Accept x + s·direction where the merit function is at most level + s·rate."""
+
+    direction: Vector
+    slope: float  # of the merit function at s = 0
+    level: float
+    rate: float
+    restores: bool  # whether the direction includes −A⁻c
+
+
+@dataclass(frozen=True)
+class Piece:
+    frame: Frame
+    length: float
+    corrected: bool
+    is_restored: bool  # what is left of c is too little to need a step of its own
+
+
+class Search:
+    def __init__(
+        self, options: "ReducedDriver", evaluator: Evaluator, monitor: Monitor, frames: Frames
+    ) -> None:
+        self._options, self._evaluator, self._monitor = options, evaluator, monitor
+        self._frames = frames
+        self.met_singularity = False
+
+    def noise(self, frame: Frame, penalty: float) -> float:
+        """The rounding error of the merit function: of f's terms up to the quadratic, and of c."""
+        size, weight = frame.x_norm, penalty + frame.space.norm(frame.multipliers)
+        terms = (
+            abs(frame.f) + (frame.gradient_norm + self._frames.curvature.along_step * size) * size
+        )
+        return ROUNDING * terms + weight * frame.c_noise
+
+    def along(
+        self,
+        frame: Frame,
+        rule: PenaltyRule,
+        line: Line,
+        *,
+        is_restored: bool = False,
+        contraction: float | None = None,
+    ) -> Piece | None:
+        """Backtrack from s = 1, by `contraction` or else by safeguarded quadratic interpolation."""
+        merit, space = rule.merit, frame.space
+        start, noise, length = merit(frame), self.noise(frame, merit.penalty), 1.0
+        corrects = self._options.second_order_correction and contraction is None
+        shortest = EPSILON * frame.x_norm / (space.norm(line.direction) or 1.0)
+        for _ in range(_MOST_TRIALS):
+            trial = self._values(frame, line.direction, length)
+            bound, corrected, is_done = line.level + length * line.rate + noise, False, False
+            value = merit(trial)
+            if (
+                corrects
+                and trial.is_finite
+                and frame is self._frames.latest
+                and space.total(frame.m)
+            ):
+                kept = 0.0 if is_restored else 1 - length * line.restores
+                better, is_done = self._corrected(frame, rule, trial, line, length, kept, bound)
+                corrected, is_done = better is not trial, is_done and not kept
+                trial, value = better or trial, merit(better) if better else math.inf
+            if value <= bound:
+                if reached := self._frame_at(trial, frame):
+                    return Piece(reached, length, corrected, is_done)
+                value = math.inf
+            length *= contraction or _interpolated(length * line.slope, value - start)
+            if length < shortest:
+                break
+        return None
+
+    def tangent_scale(self, frame: Frame, tangent: Vector, is_scaled: bool) -> float:
+        """τ that minimizes the Lagrangian along the tangent, from one or two of its values.
+
+        Its curvature there is the reduced Hessian's, so this costs no solve. BFGS with such steps
+        converges like conjugate gradients, whatever the scale of H₀.
+        """
+        space, tau = frame.space, 1.0
+        slope, size = space.dot(frame.lagrangian_gradient, tangent), space.max_norm(tangent)
+        if not (self._options.measured_steps and slope < 0):
+            return tau
+        if not is_scaled:
+            tau = max(space.max_norm(frame.x), 1.0) / size
+        start = frame.lagrangian(frame)
+        visible = math.sqrt(1e3 * self.noise(frame, 0.0) / -slope)
+        for _ in range(_MOST_TRIALS):
+            length = max(tau, visible)
+            trial = self._values(frame, tangent, length)
+            rise = frame.lagrangian(trial) - start - length * slope if trial.is_finite else math.inf
+            if rise <= 0:
+                return tau
+            best = -slope * length * length / (2 * rise)
+            if best >= tau / 10 or (length == visible and trial.is_finite):
+                return 1.0 if abs(best - 1) <= _NEAR_UNIT else min(best, 10 * tau)
+            tau, visible = max(best, tau / 10), min(visible, length / 10)
+        return tau
+
+    def price(self, frame: Frame, rule: PenaltyRule, restoration: Vector) -> None:
+        """Raise the penalty until the longest part of −A⁻c that lowers ‖c‖ well is a descent."""
+        length, before = 1.0, rule.size(frame)
+        if frame.infeasibility <= frame.c_noise:
+            return
+        for _ in range(_MOST_TRIALS // 2):
+            trial = self._values(frame, restoration, length)
+            if trial.is_finite and (gain := before - rule.size(trial)) >= length * before / 4:
+                rise = abs(frame.lagrangian(trial) - frame.lagrangian(frame))
+                least = 2 * max(rise, self.noise(frame, 0.0)) / gain or 1 / before
+                rule.raise_to(rule.distance(frame) + least)
+                return
+            length /= 2
+
+    def _values(self, start: Values, direction: Vector, length: float) -> Values:
+        self._monitor.poll()
+        x = start.x.copy()
+        self._evaluator.space.axpy(length, direction, x)
+        return self._evaluator.values(x)
+
+    def _frame_at(self, values: Values, last: Frame) -> Frame | None:
+        try:
+            return self._frames.at(values, last)
+        except RankDeficient:  # Ω is where A has full rank
+            self.met_singularity = True
+            return None
+
+    def _corrected(
+        self,
+        frame: Frame,
+        rule: PenaltyRule,
+        trial: Values,
+        line: Line,
+        length: float,
+        kept: float,
+        bound: float,
+    ) -> tuple[Values | None, bool]:
+        """Chord steps from the trial towards c = kept · c(frame), and whether they got there.
+
+        None vetoes a step over which the linearization of c has lost its meaning.
+        """
+        decomposition, space, merit = frame.decomposition, frame.space, rule.merit
+        reach = length * decomposition.reach(line.direction)
+        limit = length * space.norm(line.direction)
+        accuracy = math.sqrt(self._frames.accuracy) * 2
+        for count in range(_MOST_CORRECTIONS):
+            excess = trial.c - kept * frame.c if kept else trial.c
+            if space.norm(excess) <= frame.c_noise:
+                return trial, True
+            step = decomposition.transversal(excess, accuracy)
+            size = space.norm(step)
+            better = self._values(trial, step, -1.0) if size <= limit else None
+            if better is None or not better.is_finite:
+                is_lost = not count and trial.infeasibility > frame.infeasibility
+                return None if is_lost else trial, False
+            if merit(trial) <= bound < merit(better):
+                return trial, False
+            trial, limit = better, 0.7 * size
+            is_hopeless = frame.lagrangian(trial) > frame.lagrangian(frame) + bound - merit(frame)
+            if size <= _NEGLIGIBLE * reach and (merit(trial) <= bound or is_hopeless):
+                return trial, True
+        return trial, False
+
+
+def _interpolated(fall: float, change: float) -> float:
+    """The share of a rejected step that minimizes the parabola with this slope and change."""
+    if not change > fall:
+        return 0.5
+    return min(max(-fall / (2 * (change - fall)), _SAFEGUARD), 1 - _SAFEGUARD)
+
+
+def extrapolated(tau: float, length: float, before: float, after: float) -> float:
+    """The next tangent scale, from the reduced slopes at the two ends of a piece.
+
+    It aims at the zero of their secant. If they show no curvature, a scale that was accepted
+    whole is doubled.
+    """
+    if after > before:
+        return tau * length * min(max(after / (before - after), _SAFEGUARD), 100.0)
+    return 2 * tau if length == 1 else tau * length
