@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
+from ..automatic import AutomaticPreconditioner
 from ..checks import Vector, check_choice, check_integer, check_number
 from ..driver import Driver
 from ..evaluation import Evaluator
@@ -51,6 +52,8 @@ class InexactNewton(Driver):
         safeguards: Whether to damp steps after a short one, let π fall, bound the growth of ‖c‖,
             reset runaway multipliers, look for negative curvature beside the step, and
             regularize where the Jacobian lacks rank.
+        automatic_preconditioner: Whether a large problem without a preconditioner gets one from
+            its sparse Jacobian, where it needs one. It runs under GMRES only.
         hessian_approximation: What stands in where the problem has no `hessian`: "differences"
             of the Lagrangian's gradient, or a "limited-memory" BFGS update.
     """
@@ -73,6 +76,7 @@ class InexactNewton(Driver):
     sufficient_decrease: float = 1e-4
     second_order_correction: bool = True
     safeguards: bool = True
+    automatic_preconditioner: bool = True
     hessian_approximation: Literal["differences", "limited-memory"] = "differences"
 
     @classmethod
@@ -96,6 +100,7 @@ class InexactNewton(Driver):
             "sufficient_decrease": 1e-8,
             "second_order_correction": False,
             "safeguards": False,
+            "automatic_preconditioner": False,
         }
         return cls(**(published | options))
 
@@ -107,6 +112,7 @@ class InexactNewton(Driver):
         check_choice(self.hessian_approximation, "hessian_approximation", approximations)
         for name in ("adaptive_forcing", "second_order_correction", "safeguards"):
             check_choice(getattr(self, name), name, (True, False))
+        check_choice(self.automatic_preconditioner, "automatic_preconditioner", (True, False))
         for name in ("restart", "max_inner_iterations"):
             if getattr(self, name) is not None:
                 check_integer(getattr(self, name), name, least=1)
@@ -137,6 +143,9 @@ class InexactNewton(Driver):
         return moved_inside(evaluator.bounds, x0, evaluator.space, is_warm)
 
     def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
+        is_wanted = self.automatic_preconditioner and self.krylov != "minres"
+        if is_wanted and evaluator.problem.preconditioner is None:
+            evaluator.automatic = AutomaticPreconditioner()
         kind = BarrierIteration if evaluator.has_inequalities else NewtonIteration
         iteration: Iteration = kind(self, evaluator, monitor)
         if evaluator.problem.hessian is None:
