@@ -1,5 +1,6 @@
 """Conversion of what users pass and return, with errors that name the argument."""
 
+import difflib
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
@@ -7,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Vector: TypeAlias = NDArray[np.float64]
 EPSILON = float(np.finfo(np.float64).eps)
@@ -18,19 +20,27 @@ def as_real_array(value: Any, name: str) -> Vector:
         array = np.asarray(value)
     except ValueError as error:
         raise TypeError(f"{name}: expected an array of real numbers ({error})") from None
-    if array.dtype.kind not in "biuf":
-        found = "complex values" if array.dtype.kind == "c" else type(value).__name__
+    if array.dtype.kind == "O":  # as from a table with mixed columns
+        strangers = [entry for entry in array.flat if not isinstance(entry, Real)]
+        if strangers:
+            raise TypeError(f"{name}: expected real numbers, got {type(strangers[0]).__name__}")
+    elif array.dtype.kind not in "biuf":
+        found = "complex values" if array.dtype.kind == "c" else array.dtype.type.__name__
         raise TypeError(f"{name}: expected real numbers, got {found}")
     return array.astype(np.float64, copy=False)
 
 
 def as_vector(value: Any, size: int | None, name: str) -> Vector:
     """A contiguous float64 vector, which may share memory with `value`."""
-    array = as_real_array(value, name)
+    if type(value) is np.ndarray and value.shape == (size,) and value.dtype == np.float64:
+        return np.ascontiguousarray(value)  # nearly every product's case
+    array = value if sparse.issparse(value) else as_real_array(value, name)
     is_flat = sum(extent != 1 for extent in array.shape) <= 1
-    if not is_flat or size not in (None, array.size):
+    if not is_flat or size not in (None, math.prod(array.shape)):
         expected = "a vector" if size is None else f"shape ({size},)"
         raise ValueError(f"{name}: expected {expected}, got shape {array.shape}")
+    if sparse.issparse(array):
+        array = as_real_array(array.toarray(), name)
     return np.ascontiguousarray(array.reshape(-1))
 
 
@@ -78,3 +88,15 @@ def check_choice(value: Any, name: str, choices: Collection[object]) -> None:
     if (not np.isscalar(value) and value is not None) or value not in choices:
         listed = ", ".join(map(repr, choices))
         raise ValueError(f"{name}: expected one of {listed}, got {value!r}")
+
+
+def check_keywords(given: Collection[str], known: Collection[str], owner: str) -> None:
+    for name in given:
+        if name not in known:
+            near = difflib.get_close_matches(name, known, n=1, cutoff=0.5)
+            near = [option for option in known if name.startswith(option)] or near
+            hint = f" Did you mean {near[0]}?" if near else ""
+            raise TypeError(
+                f"{name}: expected an option of {owner}, got this unknown one.{hint} "
+                f"The options are {', '.join(known)}."
+            )
