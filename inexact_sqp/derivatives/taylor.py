@@ -27,7 +27,7 @@ class TaylorTest:
         self._tableau: list[Vector] = []
         self._last_noise: Vector | None = None
         self._has_moved = np.zeros(claim.size, dtype=bool)
-        self._largest_quotient = 0.0
+        self._first_quotient = 0.0
         self._most_error = np.full(claim.size, np.inf)  # the best upper bound so far
         # The surest estimate so far, its step, and the noise in F from that step down.
         self.estimate, self.step = claim.copy(), np.ones(claim.size)
@@ -44,8 +44,8 @@ class TaylorTest:
             older, self._tableau = self._tableau, extrapolated(change / step, self._tableau)
             if len(older) == 3:
                 self._weigh(step, older[2], is_frozen=self._has_moved & (change == 0))
-            if not self._largest_quotient:
-                self._largest_quotient = self._space.max_norm(change) / step
+            if not self._first_quotient:
+                self._first_quotient = self._space.max_norm(change) / step
 
     def _weigh(self, step: float, previous: Vector, is_frozen: Vector) -> None:
         estimate = self._tableau[2]
@@ -74,12 +74,11 @@ class TaylorTest:
             return np.where(is_wrong, error / np.maximum(size, self._scale), 0.0)
 
     def doubt(self) -> float:
-        """A bound on the claim's largest error, relative to its largest entry."""
-        bound = self._space.max_norm(self._most_error)
-        size = self._space.max_norm(self._scale)
-        if not size and bound < np.inf:  # a claim of zero is measured by F's change
-            return bound / self._largest_quotient if self._largest_quotient else 0.0
-        return bound / size if size else np.inf
+        """A bound on the claim's largest error, relative to its size or to F's first change."""
+        is_constant = (self.claim == 0) & ~self._has_moved & (self._most_error < np.inf)
+        bound = self._space.max_norm(np.where(is_constant, 0.0, self._most_error))
+        size = max(self._space.max_norm(self._scale), self._first_quotient)
+        return bound and (bound / size if size else np.inf)
 
 
 def extrapolated(quotient: Vector, older: list[Vector]) -> list[Vector]:

@@ -181,7 +181,7 @@ def test_a_misspelt_option_is_named_with_the_right_one(driver):
         for wrong, right in ("tolerance", "tol"), ("maxiter", "max_iterations"):
             with pytest.raises(TypeError, match=f"{wrong}: expected an option .* mean {right}\\?"):
                 make(**{wrong: 1})
-        with pytest.raises(TypeError, match="xyz: expected an option .*max_time"):
+        with pytest.raises(TypeError, match=r"xyz: expected an option .*max_time"):
             make(xyz=1)
 
 

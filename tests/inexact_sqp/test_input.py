@@ -120,6 +120,13 @@ def test_integers_and_float32_are_widened(driver, kind):
         assert result.x.dtype == result.multipliers.dtype == np.float64
 
 
+@every_driver
+@both_kinds
+def test_functions_may_round_their_answers_to_float32(driver, kind):
+    problem = model(kind, vector=NARROW["float32"], matrix=NARROW["float32"])
+    assert_close(driver().solve(problem, START), clean(driver, kind))
+
+
 @pytest.mark.usefixtures("path")
 def test_the_kernels_take_every_form():
     base = circle()
