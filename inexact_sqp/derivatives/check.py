@@ -75,9 +75,7 @@ def _derivatives(
     found: dict[str, dict[str, list[Finding]]] = {}  # by piece, block and site
     for where, values, direction in _sites(evaluator, start, random):
         site = Site(evaluator, values, tol, random)
-        for block, entries in getattr(
-            evaluator.problem, "_blocks", lambda: {"x": slice(None)}
-        )().items():
+        for block, entries in evaluator.problem._blocks().items():
             for name, finding in site.findings(only(entries, direction), block).items():
                 if finding.verdict == "WRONG":
                     finding = replace(finding, detail=f"{where}, {finding.detail}")
