@@ -75,7 +75,7 @@ class RegularizedIteration:
         self._options, self._evaluator, self._monitor = options, evaluator, monitor
         self._compute_step = compute_step
         self._patience = stalls.Patience()
-        self._gamma = self._damping = 0.0
+        self._gamma = self._damping = self._worst = 0.0
         self._anchor = np.empty(0)
         self._levels: list[float] = []  # ‖c‖ at the last few moves of the anchor
         self._was_unit_step = False
@@ -96,7 +96,7 @@ class RegularizedIteration:
         size = space.norm(point.multipliers)
         if size * slope > 100 * point.gradient_norm:  # keep the feasibility that a large λ bought
             self._gamma = max(min(self._gamma, point.infeasibility / size), 1e-10 * self._gamma)
-        self._anchor, self._levels = point.multipliers, []
+        self._anchor, self._levels, self._worst = point.multipliers, [], point.infeasibility
         self._damping, self._was_unit_step = 0.0, False
         self._patience = stalls.Patience()
 
@@ -121,6 +121,7 @@ class RegularizedIteration:
             "damping": self._damping,
             "anchor": self._anchor,
             "levels": np.array(self._levels),
+            "worst": self._worst,
             "was_unit_step": self._was_unit_step,
             "nudged_at": self._nudged_at,
         }
@@ -128,6 +129,7 @@ class RegularizedIteration:
     def restore(self, state: State) -> None:
         self._gamma, self._damping = state["regularization"], state["damping"]
         self._anchor, self._levels = state["anchor"], state["levels"].tolist()
+        self._worst = state["worst"]
         self._was_unit_step, self._nudged_at = state["was_unit_step"], state["nudged_at"]
 
     def _relaxed(self, point: Point) -> Point:
@@ -217,10 +219,9 @@ class RegularizedIteration:
         is_sound = step.test is not None and merit(point) - merit(accepted.values) > noise
         if self._patience.is_lost(relaxed.residual(scales.weight), is_sound):
             raise stall(stalls.NO_PROGRESS)
-        if step.system.shift and accepted.values.infeasibility > 2 * max(
-            [point.infeasibility, *self._levels[-1:]]
-        ):
+        if step.system.shift and accepted.values.infeasibility > 2 * self._worst:
             self._gamma /= 10  # so soft a penalty may have no minimum
+        self._worst = max(self._worst, accepted.values.infeasibility)
         self._was_unit_step = accepted.length == 1
         self._damping = safeguards.next_damping(step.system.shift, trial, accepted.length)
         details = {
