@@ -4,7 +4,7 @@ import abc
 import math
 import os
 from dataclasses import dataclass, fields
-from typing import Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from .checks import (
     check_choice,
     check_functions,
     check_integer,
+    check_keywords,
     check_number,
 )
 from .evaluation import Evaluator, Point
@@ -42,6 +43,10 @@ class Driver(abc.ABC):
     max_evaluations: int | None = None
     stopping: Literal["relative", "published"] = "relative"
 
+    def __new__(cls, *_: Any, **options: Any) -> Self:
+        check_keywords(options, [option.name for option in fields(cls)], cls.__name__)
+        return super().__new__(cls)
+
     def __post_init__(self) -> None:
         check_number(self.tol, "tol", below=1)
         check_integer(self.max_iterations, "max_iterations", least=0)
@@ -54,6 +59,12 @@ class Driver(abc.ABC):
     def __repr__(self) -> str:
         changed = ", ".join(f"{name}={value}" for name, value in self._changed_options().items())
         return f"{type(self).__name__}({changed})"
+
+    def __call__(self, fun: Any, x0: ArrayLike, *args: Any, **options: Any) -> Any:
+        """Serve as the `method` of `scipy.optimize.minimize`; returns an `OptimizeResult`."""
+        from .scipy_method import minimize  # scipy.optimize is slow to import
+
+        return minimize(self, fun, x0, *args, **options)
 
     def solve(
         self,
