@@ -4,7 +4,8 @@ Each thread sweeps its own block of rows, colour by colour, so that the rows of 
 depend on each other. The matrix is split as D + L + U + O, where L and U are the triangles inside
 the blocks and O holds the rest. O is applied only between sweeps, so no thread reads what another
 is writing and the cycle is the same on every run. After a forward sweep from zero the residual is
-−(U + O) x, so a whole visit reads the matrix just twice.
+−(U + O) x, so a whole visit reads the matrix just twice. That is zero in a row swept after all its
+neighbours, whose value the backward sweep sets before it is read: such rows need no transfers.
 """
 
 from typing import Any, NamedTuple
@@ -17,16 +18,17 @@ from inexact_sqp.jit import kernel, partition, spread
 from inexact_sqp.kernels import ONE, Csr, Indices, csr_arrays
 
 from .hierarchy import Stage
-from .sliced import ABOVE, BELOW, COLOURS, LANES, OUTSIDE, Sliced, fill_slices, multiply, pack, side
+from .lanes import LANES
+from .sliced import ABOVE, BELOW, COLOURS, OUTSIDE, Sliced, fill_slices, multiply, pack, side
 
-_WHOLE = BELOW, ABOVE
+_WHOLE, _NEEDED = (BELOW, ABOVE), (BELOW, BELOW)
 
 
 class _Matrices(NamedTuple):
     triangles: Sliced  # −(L + U)
     outer: tuple[Indices, Indices, Vector]  # O as (rows, columns, values)
     prolongation: Sliced
-    restriction: Sliced
+    restriction: Sliced  # with the columns that the cycle needs BELOW
 
 
 class CompiledLevel:
@@ -36,7 +38,7 @@ class CompiledLevel:
         blocks = np.array(partition(size, 2 * a.nnz), dtype=np.uint64)
         pattern = csr_arrays(a if symmetric else (abs(a) + abs(a.T)).tocsr())
         groups = _colour(*pattern[:2], blocks, stage.is_coarse)
-        self._rows, self._edges = _sweep_order(pattern, groups)
+        self._rows, self._edges, is_last = _sweep_order(pattern, groups)
         diagonal, (rows, columns, values) = _split(csr_arrays(a), groups)
 
         # O enters as in Jacobi's method, which diverges where O outweighs D: there, move some
@@ -49,19 +51,22 @@ class CompiledLevel:
         rows, columns = np.append(rows, raised), np.append(columns, raised)
         values = np.append(values, -excess)
         self._inverse_diagonal = _reciprocal(diagonal[self._rows])
+        is_last[touched] = False
+        slices = self._rows.reshape(-1, LANES)
+        prolonged = slices[~is_last[slices].all(axis=1)].ravel()
+        coarse_rows = fill_slices(np.arange(self._coarse_size))
 
         def matrices(a: Any, outer: Csr, p: Any, r: Any) -> _Matrices:
             return _Matrices(
                 pack(csr_arrays(a.tocsr()), self._rows, groups),
                 outer,
-                pack(csr_arrays(p.tocsr()), self._rows),
-                pack(csr_arrays(r.tocsr()), fill_slices(np.arange(self._coarse_size))),
+                pack(csr_arrays(p.tocsr()), prolonged),
+                pack(csr_arrays(r.tocsr()), coarse_rows, sides=is_last.view(np.uint8)),
             )
 
         plain = matrices(a, (rows, columns, values), p, r)
         transposed = plain if symmetric else matrices(a.T, (columns, rows, values), r.T, p.T)
         self._matrices = plain, transposed
-        self._coarse_edges = partition(plain.restriction.rows.size // LANES, 2 * r.nnz)
 
     def descend(self, b: Vector, x: Vector, transposed: bool) -> Vector:
         matrices, residual = self._matrices[transposed], np.empty_like(b)
@@ -69,11 +74,11 @@ class CompiledLevel:
             _sweep_forward, self._edges, matrices.triangles, self._inverse_diagonal, b, x, residual
         )
         _subtract_outer(*matrices.outer, x, residual)
-        return self.restrict(residual, transposed)
+        return self._restrict(residual, matrices, _NEEDED)
 
     def ascend(self, b: Vector, x: Vector, correction: Vector, transposed: bool) -> None:
         matrices = self._matrices[transposed]
-        spread(multiply, self._edges, matrices.prolongation, _WHOLE, correction, x, None, x)
+        _transfer(matrices.prolongation, _NEEDED, correction, x, x)
         _subtract_outer(*matrices.outer, x, b)
         spread(_sweep_backward, self._edges, matrices.triangles, self._inverse_diagonal, b, x)
 
@@ -83,15 +88,25 @@ class CompiledLevel:
         _subtract_outer(*matrices.outer, x, b)
         b[self._rows] -= _reciprocal(self._inverse_diagonal.copy()) * x[self._rows]
 
-    def restrict(self, v: Vector, transposed: bool = False) -> Vector:
-        coarse, restriction = np.empty(self._coarse_size), self._matrices[transposed].restriction
-        spread(multiply, self._coarse_edges, restriction, _WHOLE, v, None, None, coarse)
-        return coarse
+    def restrict(self, v: Vector) -> Vector:
+        return self._restrict(v, self._matrices[0], _WHOLE)
 
     def add_diagonal(self, change: Vector) -> None:
         diagonal = _reciprocal(self._inverse_diagonal)
         diagonal += change[self._rows]
         _reciprocal(diagonal)
+
+    def _restrict(self, v: Vector, matrices: _Matrices, sides: tuple[int, int]) -> Vector:
+        coarse = np.empty(self._coarse_size)
+        _transfer(matrices.restriction, sides, v, None, coarse)
+        return coarse
+
+
+def _transfer(
+    matrix: Sliced, sides: tuple[int, int], x: Vector, b: Vector | None, out: Vector
+) -> None:
+    work = 2 * (LANES * int(matrix.pointers[sides[1], -1]) + matrix.rows.size)
+    spread(multiply, partition(matrix.rows.size // LANES, work), matrix, sides, x, b, None, out)
 
 
 def _reciprocal(v: Vector) -> Vector:
@@ -99,8 +114,8 @@ def _reciprocal(v: Vector) -> Vector:
     return np.divide(1, v, out=v, where=v != 0)
 
 
-def _sweep_order(pattern: Csr, groups: Indices) -> tuple[Indices, list[int]]:
-    """The rows in whole slices of one group each, and the slices at which the blocks begin.
+def _sweep_order(pattern: Csr, groups: Indices) -> tuple[Indices, list[int], NDArray[np.bool_]]:
+    """The rows in slices of one group each, the slices that begin blocks, and which rows are last.
 
     A slice comes as soon as its neighbours of earlier colours have. That is the same sweep as
     colour after colour, but it passes through the vectors once.
@@ -108,26 +123,31 @@ def _sweep_order(pattern: Csr, groups: Indices) -> tuple[Indices, list[int]]:
     counts = np.bincount(groups)
     members = np.split(np.argsort(groups, kind="stable"), np.cumsum(counts)[:-1])
     rows = np.concatenate([fill_slices(group) for group in members if group.size])
-    order = np.argsort(_earliest_turns(*pattern[:2], groups, rows), kind="stable")
+    turns, is_last = _earliest_turns(*pattern[:2], groups, rows)
     ends = np.cumsum(-(-counts // LANES))
     edges = [0, *ends[COLOURS - 1 : -1 : COLOURS].tolist(), int(ends[-1])]
-    return rows.reshape(-1, LANES)[order].ravel(), edges
+    return rows.reshape(-1, LANES)[np.argsort(turns, kind="stable")].ravel(), edges, is_last
 
 
 @kernel
-def _earliest_turns(indptr: Indices, indices: Indices, groups: Indices, rows: Indices) -> Indices:
-    turns, row_turns = np.empty(rows.size // LANES, np.uint32), np.empty(groups.size, np.uint32)
+def _earliest_turns(
+    indptr: Indices, indices: Indices, groups: Indices, rows: Indices
+) -> tuple[Indices, NDArray[np.bool_]]:
+    turns, row_turns = np.empty(rows.size // LANES, np.uint32), np.zeros(groups.size, np.uint32)
+    is_last = np.empty(groups.size, np.bool_)
     for s in range(turns.size):
         turn = rows[s * LANES]
         for lane in range(LANES):
-            i = rows[s * LANES + lane]
+            i, later = rows[s * LANES + lane], 0
             for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
-                if side(groups[i], groups[indices[k]]) == BELOW:
-                    turn = max(turn, row_turns[indices[k]])
+                where = side(groups[i], groups[indices[k]])
+                turn = max(turn, np.uint32(row_turns[indices[k]] * (where == BELOW)))
+                later += where == ABOVE
+            is_last[i] = later == 0
         turns[s] = turn
         for lane in range(LANES):
             row_turns[rows[s * LANES + lane]] = turn
-    return turns
+    return turns, is_last
 
 
 @kernel

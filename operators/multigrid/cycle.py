@@ -13,9 +13,11 @@ from inexact_sqp.checks import Vector
 from inexact_sqp.fast import load_kernels
 from inexact_sqp.memory import make_room
 
-from .hierarchy import Coarsening, coarsen, is_symmetric, local_order, normalized, ruge_stuben
+from . import hierarchy
+from .hierarchy import Coarsening, Stage
 
 _LEAST_REVISITED = 3000  # entries; below this, calls cost more than arithmetic
+_CONVECTIVE = 0.05  # the skewness at a cell Péclet number of about 0.5
 
 
 class Level(Protocol):
@@ -45,26 +47,42 @@ class Multigrid:
         thorough: bool = False,
     ) -> None:
         from .pyamg_level import PyamgLevel
+        from .ruge_stuben import coarsen
 
-        matrix, self._factors = normalized(matrix, name, diagonal)
+        sizes = matrix.shape[0], getattr(matrix, "nnz", 0)
+        compiled = load_kernels("operators.multigrid.compiled", *sizes)
+        kernels = load_kernels("operators.multigrid.coarsening_kernels", *sizes)
+        make_level = compiled.CompiledLevel if compiled else PyamgLevel
+        make_room(30 * sizes[1])
+        only_reads = compiled is not None and coarsening is None
+        matrix, self._factors = hierarchy.normalized(matrix, name, diagonal, only_reads)
         # A user's coarsening may refer to the rows by number.
-        self._order = None if coarsening else local_order(matrix)
+        self._order = None if coarsening else hierarchy.local_order(matrix)
         if self._order is not None:
             matrix = matrix[self._order][:, self._order]
             matrix.sort_indices()
-        symmetric = is_symmetric(matrix)
-        compiled = load_kernels("operators.multigrid.compiled", matrix.shape[0], matrix.nnz)
-        make_level = compiled.CompiledLevel if compiled else PyamgLevel
-        make_room(30 * matrix.nnz)
-        stages, self._coarsest = coarsen(
-            matrix, coarsening or partial(ruge_stuben, thorough=thorough)
+        skewness = hierarchy.skewness(matrix)
+        symmetric = bool((skewness <= hierarchy.ROUNDED).all())
+        self.is_convective = not symmetric and float(np.median(skewness)) > _CONVECTIVE
+        del skewness
+        if not symmetric and sizes[0] > hierarchy.COARSEST:
+            matrix = hierarchy.upwinded(matrix)
+        step: hierarchy.Step = partial(
+            coarsen,
+            thorough=thorough or self.is_convective,
+            thinned=self.is_convective and not thorough,
+            kernels=kernels,
         )
+        stages = hierarchy.stages(matrix, hierarchy.steps_of(coarsening) if coarsening else step)
         del matrix
-        self._inverse = np.linalg.pinv(self._coarsest)
         self._levels: list[Level] = []
-        self._revisited = _revisited_depths([stage.matrix.nnz for stage in stages])
-        while stages:  # one at a time, so that pyamg's copy is freed as ours is made
-            self._levels.insert(0, make_level(stages.pop(), symmetric))
+        entries = []
+        while isinstance(stage := next(stages), Stage):
+            self._levels.append(make_level(stage, symmetric))
+            entries.append(stage.matrix.nnz)
+            del stage  # frees it before the next is made
+        self._coarsest, self._inverse = stage, np.linalg.pinv(stage)
+        self._revisited = _revisited_depths(entries)
 
     def solve(self, b: Vector, out: Vector) -> None:
         """out ≈ A⁻¹ b. This overwrites b."""

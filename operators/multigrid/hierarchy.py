@@ -1,7 +1,6 @@
-"""From a user's matrix to pyamg's coarse levels."""
+"""From a user's matrix to one that multigrid can smooth, and on to its coarse levels."""
 
-from collections.abc import Callable
-from itertools import pairwise
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,6 +15,8 @@ Coarsening: TypeAlias = Callable[[Csr], Any]  # returns a pyamg MultilevelSolver
 
 COARSEST = 50  # a level of up to this size is inverted densely
 _LARGEST_DENSE = 500  # or up to this, where the coarsening ends early
+_MOST_LEVELS = 30
+ROUNDED = 1e-10  # the skewness of a symmetric matrix
 
 
 class Stage(NamedTuple):
@@ -25,35 +26,32 @@ class Stage(NamedTuple):
     is_coarse: NDArray[np.bool_]  # for each point, whether the next level keeps it
 
 
-def ruge_stuben(matrix: Csr, thorough: bool = False) -> Any:
-    """Classical coarsening: quick, which suits regular grids, or thorough at twice the cost."""
-    import pyamg
-
-    return pyamg.ruge_stuben_solver(
-        matrix,
-        # Only negative couplings count as strong, so a mass matrix is smoothed and not coarsened.
-        strength=("classical", {"theta": 0.25, "norm": "min"}),
-        CF=("RS", {"second_pass": thorough}),
-        interpolation="classical" if thorough else "direct",
-        max_coarse=COARSEST,
-    )
+Step: TypeAlias = Callable[[Csr, int], tuple[Stage, Csr] | None]  # from a depth to the next
 
 
-def normalized(source: Any, name: str, diagonal: Vector | None) -> tuple[Csr, Vector | float]:
-    """A private copy of source + diag(diagonal), and the factors that its rows were scaled by.
+def normalized(
+    source: Any, name: str, diagonal: Vector | None, share_pattern: bool
+) -> tuple[Csr, Vector | float]:
+    """source + diag(diagonal) with its own values, and the factors that its rows were scaled by.
 
     They give it a positive diagonal of size one, whatever the model's signs and units.
     """
-    matrix = sparse.csr_array(source, dtype=np.float64, copy=diagonal is None)
-    if diagonal is not None:
-        matrix = matrix + sparse.diags_array(diagonal, format="csr")
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
+    matrix = sparse.csr_array(source, dtype=np.float64)
+    entries = matrix.diagonal()
+    if share_pattern and matrix.has_canonical_format and entries.all() and matrix.data.all():
+        matrix.data = matrix.data.copy()
+        if diagonal is not None:
+            entries += diagonal
+            matrix.setdiag(entries)
+    else:
+        matrix = matrix.copy() if diagonal is None else matrix + sparse.diags_array(diagonal)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        entries = matrix.diagonal()
     if matrix.nnz > np.iinfo(np.int32).max:
         raise ValueError(f"{name}: pyamg takes fewer than 2³¹ entries, got {matrix.nnz}")
-    matrix.indices = matrix.indices.astype(np.int32, copy=False)
-    matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
-    entries = matrix.diagonal()
+    matrix.indices = np.ascontiguousarray(matrix.indices, np.int32)
+    matrix.indptr = np.ascontiguousarray(matrix.indptr, np.int32)
     if matrix.shape[0] > COARSEST and not entries.all():
         raise ValueError(
             f"{name}: multigrid needs a nonzero diagonal, got 0 in row "
@@ -68,6 +66,20 @@ def normalized(source: Any, name: str, diagonal: Vector | None) -> tuple[Csr, Ve
     return matrix, factors
 
 
+def upwinded(matrix: Csr) -> Csr:
+    """The matrix with the least diffusion added that leaves no two couplings of opposite sign.
+
+    Central differences and Galerkin elements have such pairs above a cell Péclet number of 1, and
+    Gauss-Seidel diverges on them. This is the discrete upwinding of Kuzmin and Turek (2002).
+    """
+    positive, negative = matrix.maximum(0), matrix.minimum(0)
+    added = positive.multiply(negative.T.astype(bool))
+    if not added.nnz:
+        return matrix
+    added = added + added.T
+    return sparse.csr_array(matrix - added + sparse.diags_array(added.sum(axis=1)))
+
+
 def local_order(matrix: Csr) -> NDArray[np.int32] | None:
     """A numbering that keeps neighbours close, for caches and threads; None if this one does."""
     size = matrix.shape[0]
@@ -78,31 +90,56 @@ def local_order(matrix: Csr) -> NDArray[np.int32] | None:
     return np.ascontiguousarray(reverse_cuthill_mckee(matrix), dtype=np.int32)
 
 
-def coarsen(matrix: Csr, coarsening: Coarsening) -> tuple[list[Stage], Vector]:
-    """The levels to smooth on, and the dense matrix below them."""
-    stages = []
-    if matrix.shape[0] > COARSEST:
-        hierarchy = coarsening(matrix)
-        if not hasattr(hierarchy, "levels"):
-            found = type(hierarchy).__name__
-            raise TypeError(f"multigrid(matrix): expected a pyamg MultilevelSolver, got {found}")
-        for fine, coarse in pairwise(hierarchy.levels):
-            if not np.isfinite(coarse.A.data).all():
-                break  # interpolation fails on matrices far from elliptic
-            is_coarse = getattr(fine, "splitting", np.zeros(matrix.shape[0])).astype(bool)
-            stages.append(Stage(matrix, fine.P.tocsr(), fine.R.tocsr(), is_coarse))
-            matrix = sparse.csr_array(coarse.A)
+def steps_of(coarsening: Coarsening) -> Step:
+    """A user's pyamg hierarchy, level by level."""
+    levels: list[Any] = []
+
+    def step(matrix: Csr, depth: int) -> tuple[Stage, Csr] | None:
+        if not depth:
+            hierarchy = coarsening(matrix)
+            if not hasattr(hierarchy, "levels"):
+                found = type(hierarchy).__name__
+                raise TypeError(
+                    f"multigrid(matrix): expected a pyamg MultilevelSolver, got {found}"
+                )
+            levels.extend(hierarchy.levels)
+        fine = levels.pop(0)
+        if not levels:
+            return None
+        is_coarse = getattr(fine, "splitting", np.zeros(matrix.shape[0])).astype(bool)
+        return Stage(matrix, fine.P.tocsr(), fine.R.tocsr(), is_coarse), levels[0].A
+
+    return step
+
+
+def stages(matrix: Csr, step: Step) -> Iterator[Stage | Vector]:
+    """The levels to smooth on, each made when the last is done with; then the dense matrix."""
+    depth = 0
+    while matrix.shape[0] > COARSEST and depth < _MOST_LEVELS and (found := step(matrix, depth)):
+        if not np.isfinite(found[1].data).all():
+            break  # interpolation fails on matrices far from elliptic
+        yield found[0]
+        matrix, depth = sparse.csr_array(found[1]), depth + 1
+        del found
     size = matrix.shape[0]
-    if size <= (_LARGEST_DENSE if stages else COARSEST):
-        return stages, matrix.toarray()
+    if size <= (_LARGEST_DENSE if depth else COARSEST):
+        yield matrix.toarray()
+        return
     # It did not coarsen, as a mass matrix does not: smoothing is all that it needs or can get.
     nothing = sparse.csr_array((size, 0))
-    stages.append(Stage(matrix, nothing, nothing.T.tocsr(), np.zeros(size, dtype=bool)))
-    return stages, np.empty((0, 0))
+    yield Stage(matrix, nothing, nothing.T.tocsr(), np.zeros(size, dtype=bool))
+    yield np.empty((0, 0))
 
 
 def is_symmetric(matrix: Csr) -> bool:
     """Whether the matrix equals its transpose up to the rounding of an assembly."""
+    return bool((skewness(matrix) <= ROUNDED).all())
+
+
+def skewness(matrix: Csr) -> Vector:
+    """For each row, about how far it is from its column, relative to the diagonal."""
     probe = np.random.default_rng(0).random(matrix.shape[0])
     defect = np.abs(matrix @ probe - matrix.T @ probe)
-    return bool((defect <= 1e-10 * np.abs(matrix.diagonal())).all())
+    with np.errstate(divide="ignore"):
+        np.divide(defect, np.abs(matrix.diagonal()), out=defect, where=defect != 0)
+    return np.asarray(defect)

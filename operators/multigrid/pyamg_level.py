@@ -1,12 +1,12 @@
 """A multigrid level in SciPy's products and pyamg's sweeps."""
 
 import numpy as np
-from pyamg.relaxation.relaxation import gauss_seidel_indexed
+from pyamg import amg_core
 from scipy import sparse
 
 from inexact_sqp.checks import Vector
 
-from .hierarchy import Stage
+from .hierarchy import Csr, Stage
 
 
 class PyamgLevel:
@@ -19,13 +19,13 @@ class PyamgLevel:
     def descend(self, b: Vector, x: Vector, transposed: bool) -> Vector:
         matrix = self._matrices[-transposed]
         x.fill(0)
-        gauss_seidel_indexed(matrix, x, b, self._order, sweep="forward")
+        self._sweep(matrix, x, b, 0, b.size, 1)
         residual = matrix @ x
         return self.restrict(np.subtract(b, residual, out=residual), transposed)
 
     def ascend(self, b: Vector, x: Vector, correction: Vector, transposed: bool) -> None:
         x += self._prolongations[transposed] @ correction
-        gauss_seidel_indexed(self._matrices[-transposed], x, b, self._order, sweep="backward")
+        self._sweep(self._matrices[-transposed], x, b, b.size - 1, -1, -1)
 
     def subtract_product(self, x: Vector, b: Vector, transposed: bool) -> None:
         b -= self._matrices[-transposed] @ x
@@ -36,3 +36,8 @@ class PyamgLevel:
     def add_diagonal(self, change: Vector) -> None:
         added = sparse.diags_array(change, format="csr")
         self._matrices = [matrix + added for matrix in self._matrices]
+
+    def _sweep(self, matrix: Csr, x: Vector, b: Vector, *rows: int) -> None:
+        """pyamg's kernel itself: on small levels, its wrapper's checks take longer than it does."""
+        arrays = matrix.indptr, matrix.indices, matrix.data
+        amg_core.gauss_seidel_indexed(*arrays, x, b, self._order, *rows)

@@ -1,12 +1,14 @@
 """Keeps a hierarchy from one outer iteration to the next, for as long as it still works."""
 
 import numpy as np
+from scipy import sparse
 
 from inexact_sqp.checks import Vector
 from inexact_sqp.linear import Operator
 
 from .cycle import Multigrid
-from .hierarchy import Coarsening
+from .hierarchy import Coarsening, Csr
+from .stepping import Solves, TimeStepping, step_size
 
 _LARGEST_DRIFT = 0.3
 _POOR_ERROR = 0.25
@@ -25,42 +27,55 @@ class ReusedMultigrid:
         self._cycle: Multigrid | None = None
         self._is_thorough = False
 
-    def fit(self, operator: Operator, diagonal: Vector | None = None) -> Multigrid:
-        """A cycle for operator + diag(diagonal)."""
-        assert operator.matrix is not None
-        added = 0.0 if diagonal is None else diagonal
+    def fit(self, operator: Operator, diagonal: Vector | None = None) -> Solves:
+        """A cycle for operator + diag(diagonal), or time stepping if that is block triangular."""
+        matrix, added = operator.matrix, 0.0 if diagonal is None else diagonal
+        assert matrix is not None
         sums = operator.matvec(np.ones(operator.shape[0])) + added
         if not np.isfinite(sums).all():
             raise ValueError(f"{operator.name}: expected finite entries, got NaN or inf")
-        if self._cycle is not None:
-            entries = operator.diagonal() + added
-            if (np.abs(entries - sums - self._couplings) <= _LARGEST_DRIFT * np.abs(entries)).all():
-                self._cycle.add_diagonal(sums - self._sums)
-                self._sums: Vector = sums
-                if self._error(operator, added) <= self._first_error + _LARGEST_DRIFT:
-                    return self._cycle
-        self._build(operator, diagonal)
-        # On 3D stencils the thorough coarsening fills in so much that it costs more than it saves.
-        is_thin = operator.matrix.size <= 10 * operator.shape[0]
-        is_quick = self._coarsening is None and not self._is_thorough
-        if is_quick and is_thin and self._first_error > _POOR_ERROR:
-            self._is_thorough = True
-            self._build(operator, diagonal)
-        self._sums = sums
-        self._couplings: Vector = operator.diagonal() + added - sums
-        assert self._cycle is not None
-        return self._cycle
+        entries = operator.diagonal() + added
+        if self._cycle is not None and (
+            np.all(np.abs(entries - sums - self._couplings) <= _LARGEST_DRIFT * np.abs(entries))
+        ):
+            self._cycle.add_diagonal(sums - self._sums)
+            self._sums: Vector = sums
+            if self._error(operator, added) <= self._first_error + _LARGEST_DRIFT:
+                return self._cycle
+        self._cycle = None
+        if self._coarsening is None and (size := step_size(matrix)):
 
-    def _build(self, operator: Operator, diagonal: Vector | None) -> None:
-        added = 0.0 if diagonal is None else diagonal
-        self._cycle = None  # free it first
-        self._cycle = Multigrid(
+            def make_cycle(block: Csr) -> Solves:
+                step = Operator(block, block.shape, f"{operator.name}, in a time step")
+                return self._new_cycle(step, None, step.diagonal())
+
+            whole = matrix if diagonal is None else matrix + sparse.diags_array(diagonal)
+            stepping, self._cycle = TimeStepping(whole, size, make_cycle), None
+            return stepping
+        cycle = self._new_cycle(operator, diagonal, entries)
+        self._sums = sums
+        self._couplings: Vector = entries - sums
+        return cycle
+
+    def _new_cycle(self, operator: Operator, diagonal: Vector | None, entries: Vector) -> Multigrid:
+        assert operator.matrix is not None
+        self._cycle = cycle = Multigrid(
             operator.matrix, operator.name, diagonal, self._coarsening, self._is_thorough
         )
         self._smooth = np.empty(operator.shape[0])
-        self._cycle.solve(np.sign(operator.diagonal() + added), self._smooth)
+        cycle.solve(np.sign(entries), self._smooth)
         self._smooth /= np.abs(self._smooth).max() or 1.0
-        self._first_error: float = self._error(operator, added)
+        self._first_error: float = self._error(operator, 0.0 if diagonal is None else diagonal)
+        # On 3D stencils the thorough coarsening fills in so much that it costs more than it saves.
+        is_thin = operator.matrix.size <= 10 * operator.shape[0]
+        is_poor = is_thin and not self._first_error <= _POOR_ERROR
+        if cycle.is_convective:  # it lacks only slight entries, which matter on closed streamlines
+            is_poor = not self._first_error <= 1
+        if is_poor and self._coarsening is None and not self._is_thorough:
+            self._is_thorough, self._cycle = True, None
+            del cycle  # free it first
+            return self._new_cycle(operator, diagonal, entries)
+        return cycle
 
     def _error(self, operator: Operator, added: Vector | float) -> float:
         assert self._cycle is not None

@@ -14,13 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inexact_sqp.checks import Vector
-from inexact_sqp.jit import kernel, prefetch
+from inexact_sqp.jit import kernel, partition, prefetch, spread
 from inexact_sqp.kernels import ONE, Csr, Indices
 
-LANES = 16
+from .lanes import LANES, gather, load, multiply_add, scatter, zeros
+
 COLOURS = 64
 BELOW, ABOVE, OUTSIDE = 0, 1, 2
 _AHEAD = 8  # slices
+_UNSET = np.uint32(2**32 - 1)
 
 
 class Sliced(NamedTuple):
@@ -41,65 +43,90 @@ def fill_slices(rows: NDArray[np.integer]) -> Indices:
     return np.pad(rows.astype(np.uint32), (0, -rows.size % LANES), "edge" if rows.size else "empty")
 
 
-def pack(matrix: Csr, rows: Indices, groups: Indices | None = None) -> Sliced:
-    """The given rows; with `groups`, negated and without the entries that are OUTSIDE."""
-    pointers = _measure(*matrix[:2], rows, groups)
+def pack(
+    matrix: Csr, rows: Indices, groups: Indices | None = None, sides: Indices | None = None
+) -> Sliced:
+    """The given rows. With `groups`, they are negated and lack the entries that are OUTSIDE.
+
+    Otherwise an entry is on the side that `sides` gives its column, or BELOW.
+    """
+    edges = partition(rows.size // LANES, 8 * matrix[2].size)
+    widths = np.zeros((2, rows.size // LANES + 1), np.uint32)
+    spread(_measure, edges, *matrix[:2], rows, groups, sides, widths)
+    pointers = np.cumsum(widths, dtype=np.uint32).reshape(widths.shape)
     size = int(pointers[-1, -1]) * LANES
-    columns, values = np.empty(size, np.uint32), np.zeros(size, np.float32)
-    _fill(*matrix, rows, groups, pointers, columns, values)
-    return Sliced(rows, pointers, columns, values)
+    columns, values = np.empty(size, np.uint32), np.empty(size, np.float32)
+    sliced = Sliced(rows, pointers, columns, values)
+    spread(_fill, edges, *matrix, groups, sides, sliced)
+    return sliced
 
 
 @kernel
-def _measure(indptr: Indices, indices: Indices, rows: Indices, groups: Indices | None) -> Indices:
-    pointers = np.zeros((2, rows.size // LANES + 1), np.uint32)
-    for s in range(rows.size // LANES):
+def _side_of(i: int, j: int, groups: Indices | None, sides: Indices | None) -> int:
+    if groups is not None:
+        return side(groups[i], groups[j])
+    return BELOW if sides is None else sides[j]
+
+
+@kernel
+def _measure(
+    start: int,
+    stop: int,
+    indptr: Indices,
+    indices: Indices,
+    rows: Indices,
+    groups: Indices | None,
+    sides: Indices | None,
+    widths: Indices,
+) -> None:
+    for s in range(start, stop):
         most_below = most_above = 0
         for lane in range(LANES):
             i = rows[s * LANES + lane]
             below = above = 0
             for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
-                where = BELOW if groups is None else side(groups[i], groups[indices[k]])
+                where = _side_of(i, indices[k], groups, sides)
                 below += where == BELOW
                 above += where == ABOVE
             most_below, most_above = max(most_below, below), max(most_above, above)
-        pointers[BELOW, s + 1] = pointers[BELOW, s] + most_below
-        pointers[ABOVE, s + 1] = pointers[ABOVE, s] + most_above
-    for s in range(pointers.shape[1]):
-        pointers[ABOVE, s] += pointers[BELOW, -1]
-    return pointers
+        widths[BELOW, s + 1], widths[ABOVE, s + 1] = most_below, most_above
 
 
 @kernel
 def _fill(
+    start: int,
+    stop: int,
     indptr: Indices,
     indices: Indices,
     data: Vector,
-    rows: Indices,
     groups: Indices | None,
-    pointers: Indices,
-    columns: Indices,
-    values: NDArray[np.float32],
+    sides: Indices | None,
+    out: Sliced,
 ) -> None:
-    sign = 1.0 if groups is None else -1.0
-    reached, following = np.empty(2, np.int64), np.empty(2, np.int64)
-    for s in range(rows.size // LANES):
-        reached[BELOW], reached[ABOVE] = pointers[BELOW, s], pointers[ABOVE, s]
-        for lane in range(LANES):
-            i = rows[s * LANES + lane]
-            following[BELOW], following[ABOVE] = pointers[BELOW, s], pointers[ABOVE, s]
+    rows, pointers, columns, values = out
+    sign, lanes = 1.0 if groups is None else -1.0, np.uint64(LANES)
+    for s in range(start, stop):
+        for lane in range(lanes):
+            i = rows[np.uint64(s) * lanes + lane]
+            below, above = pointers[BELOW, s] * lanes + lane, pointers[ABOVE, s] * lanes + lane
             for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
-                where = BELOW if groups is None else side(groups[i], groups[indices[k]])
-                if where == OUTSIDE:
-                    continue
-                first = following[where] * LANES
-                if following[where] == reached[where]:
-                    # Padding reads an entry of x that is sure to be set, and this thread's own.
-                    for other in range(LANES):
-                        columns[first + other] = indices[k]
-                    reached[where] += 1
-                columns[first + lane], values[first + lane] = indices[k], sign * data[k]
-                following[where] += 1
+                where = _side_of(i, indices[k], groups, sides)
+                if where != OUTSIDE:
+                    at = below if where == BELOW else above
+                    columns[at], values[at] = indices[k], sign * data[k]
+                    below += lanes * np.uint64(where == BELOW)
+                    above += lanes * np.uint64(where == ABOVE)
+            for where, first in ((BELOW, below), (ABOVE, above)):
+                for at in range(first, pointers[where, s + 1] * lanes, lanes):
+                    columns[at], values[at] = _UNSET, 0.0
+        # Padding reads an entry of x that is sure to be set, and this thread's own.
+        for where in (BELOW, ABOVE):
+            for k in range(np.uint64(pointers[where, s]), np.uint64(pointers[where, s + 1])):
+                least = _UNSET
+                for at in range(k * lanes, (k + ONE) * lanes):
+                    least = min(least, columns[at])
+                for at in range(k * lanes, (k + ONE) * lanes):
+                    columns[at] = least if columns[at] == _UNSET else columns[at]
 
 
 @kernel
@@ -119,7 +146,6 @@ def multiply(
     """
     rows, pointers, columns, values = matrix
     lanes = np.uint64(LANES)
-    totals = np.empty(LANES)
     step = 1 if stop >= start else -1
     for s in range(start, stop, step):
         first = np.uint64(s) * lanes
@@ -133,8 +159,7 @@ def multiply(
         if scales is not None:
             prefetch(scales, coming)
             prefetch(scales, coming + LANES // 2)
-        for lane in range(lanes):
-            totals[lane] = 0.0 if b is None else b[rows[first + lane]]
+        totals = zeros() if b is None else gather(b, rows, first)
         for where in range(sides[0], sides[1] + 1):
             begin, end = np.int64(pointers[where, s]), np.int64(pointers[where, s + 1])
             k = begin if step > 0 else end - 1  # one direction throughout, for the prefetcher
@@ -142,11 +167,8 @@ def multiply(
                 prefetch(values, (k + 4 * step * _AHEAD) * LANES)
                 prefetch(columns, (k + 4 * step * _AHEAD) * LANES)
                 at = np.uint64(k) * lanes
-                for lane in range(lanes):
-                    totals[lane] += values[at + lane] * x[columns[at + lane]]
+                totals = multiply_add(load(values, at), gather(x, columns, at), totals)
                 k += step
         if scales is not None:
-            for lane in range(lanes):
-                totals[lane] *= scales[first + lane]
-        for lane in range(lanes):
-            out[rows[first + lane]] = totals[lane]
+            totals = multiply_add(load(scales, first), totals, zeros())
+        scatter(out, rows, first, totals)

@@ -1,0 +1,102 @@
+"""One level of classical coarsening (Ruge and Stüben, 1987), from pyamg's kernels.
+
+`pyamg.ruge_stuben_solver` gives the same levels, but spends half its time on copies between these
+kernels, and holds all levels at once.
+"""
+
+from types import ModuleType
+
+import numpy as np
+from numpy.typing import NDArray
+from pyamg import amg_core
+from scipy import sparse
+
+from .hierarchy import Csr, Stage
+
+_STRONG = 0.25
+_SLIGHT = 0.01
+_GREEDY_LEVELS = 2  # below these, the order of the rows is too ragged to follow
+
+
+def coarsen(
+    matrix: Csr, depth: int, *, thorough: bool, thinned: bool, kernels: ModuleType | None
+) -> tuple[Stage, Csr] | None:
+    """A level and the next one's matrix, or None if there is nothing to coarsen.
+
+    The quick way suits regular grids. The thorough one, with the second pass and classical
+    interpolation, costs twice as much and also serves unstructured meshes and convection.
+    """
+    strong = _strong_couplings(matrix)
+    if kernels and not thorough and depth < _GREEDY_LEVELS:
+        splitting = kernels.greedy_splitting(strong)
+    else:
+        splitting = _splitting(strong, thorough)
+    if splitting.all() or not splitting.any():
+        return None
+    prolongation = _interpolation(matrix, strong, splitting, thorough)
+    del strong
+    restriction = prolongation.T.tocsr()
+    if kernels:
+        coarse = kernels.triple_product(restriction, matrix, prolongation)
+    else:
+        coarse = restriction @ matrix @ prolongation
+    if thinned:
+        _thin(coarse)
+    return Stage(matrix, prolongation, restriction, splitting.astype(bool)), coarse
+
+
+def _thin(matrix: Csr) -> None:
+    """Move slight entries onto the diagonal. Under convection in 3D they are four in five."""
+    diagonal = matrix.diagonal()
+    rows = np.repeat(np.arange(diagonal.size, dtype=np.int32), np.diff(matrix.indptr))
+    slight = np.flatnonzero(np.abs(matrix.data) < _SLIGHT * diagonal[rows])
+    diagonal += np.bincount(rows[slight], matrix.data[slight], diagonal.size)
+    matrix.data[slight] = 0
+    on_diagonal = np.flatnonzero(matrix.indices == rows)
+    matrix.data[on_diagonal] = diagonal[rows[on_diagonal]]
+    matrix.eliminate_zeros()
+
+
+def _strong_couplings(matrix: Csr) -> Csr:
+    """Only negative ones count, so that a mass matrix is smoothed and not coarsened."""
+    arrays = matrix.indptr, matrix.indices, matrix.data
+    indptr, indices, data = map(np.empty_like, arrays)
+    amg_core.classical_strength_of_connection_min(
+        matrix.shape[0], _STRONG, *arrays, indptr, indices, data
+    )
+    strong = sparse.csr_array((data, indices, indptr), shape=matrix.shape)
+    strong.data[strong.data > 0] = 0  # the diagonal
+    strong.eliminate_zeros()
+    return strong
+
+
+def _splitting(strong: Csr, second_pass: bool) -> NDArray[np.int32]:
+    strong.sort_indices()  # ties are then broken in the mesh's own order
+    size, transposed = strong.shape[0], strong.tocsc()
+    pattern = strong.indptr, strong.indices
+    influence, splitting = np.zeros(size, np.int32), np.empty(size, np.int32)
+    amg_core.rs_cf_splitting(
+        size, *pattern, transposed.indptr, transposed.indices, influence, splitting
+    )
+    if second_pass:
+        amg_core.rs_cf_splitting_pass2(size, *pattern, splitting)
+    return splitting
+
+
+def _interpolation(matrix: Csr, strong: Csr, splitting: NDArray[np.int32], classical: bool) -> Csr:
+    size, indptr = matrix.shape[0], np.empty_like(matrix.indptr)
+    if classical:
+        amg_core.remove_strong_FF_connections(
+            size, strong.indptr, strong.indices, strong.data, splitting
+        )
+        strong.eliminate_zeros()
+    amg_core.rs_direct_interpolation_pass1(size, strong.indptr, strong.indices, splitting, indptr)
+    indices, data = np.empty(indptr[-1], np.int32), np.empty(indptr[-1])
+    given = [array for part in (matrix, strong) for array in (part.indptr, part.indices, part.data)]
+    if classical:
+        amg_core.rs_classical_interpolation_pass2(
+            size, *given, splitting, indptr, indices, data, True
+        )
+    else:
+        amg_core.rs_direct_interpolation_pass2(size, *given, splitting, indptr, indices, data)
+    return sparse.csr_array((data, indices, indptr), shape=(size, int(splitting.sum())))
