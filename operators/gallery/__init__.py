@@ -3,7 +3,17 @@
 Each function returns `(problem, x0)`. `python -m operators.gallery --help` runs them.
 """
 
+from .boundary import boundary_control
+from .burgers import burgers_control
+from .convection import convection_control
 from .inverse import diffusion_inverse
-from .semilinear import semilinear_control
+from .semilinear import bounded_semilinear, semilinear_control
 
-__all__ = ["diffusion_inverse", "semilinear_control"]
+__all__ = [
+    "boundary_control",
+    "bounded_semilinear",
+    "burgers_control",
+    "convection_control",
+    "diffusion_inverse",
+    "semilinear_control",
+]

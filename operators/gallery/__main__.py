@@ -1,14 +1,37 @@
 """Solve a gallery model: python -m operators.gallery MODEL --grid N --dim D."""
 
 import argparse
+import inspect
 import sys
 from pathlib import Path
+from typing import get_args
 
-from inexact_sqp import InexactNewton
+import numpy as np
 
-from . import diffusion_inverse, semilinear_control
+from inexact_sqp import InexactNewton, Result
+from inexact_sqp.checks import Vector, check_integer
 
-_MODELS = {"semilinear_control": semilinear_control, "diffusion_inverse": diffusion_inverse}
+from .. import gallery
+
+_MODELS = {
+    "semilinear_control": "distributed control of −Δy + y³ = u",
+    "bounded_semilinear": "the same with bounds on the control",
+    "boundary_control": "Dirichlet boundary control under a state constraint",
+    "diffusion_inverse": "recovery of a conductivity",
+    "convection_control": "control of convection-dominated transport",
+    "burgers_control": "all-at-once control of the viscous Burgers equation",
+}
+_OPTIONS = {  # a model gets those that its function has
+    "grid": "points or cells a side",
+    "dim": "dimension of space",
+    "alpha": "cost of the control",
+    "beta": "regularization",
+    "diffusion": "ε",
+    "viscosity": "ν",
+    "wind": "its field",
+    "scheme": "the differences for convection",
+    "preconditioner": "of PDEProblem",
+}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -18,17 +41,23 @@ def _parser() -> argparse.ArgumentParser:
         "does not converge.",
     )
     models = parser.add_subparsers(dest="model", required=True, metavar="MODEL")
-    control = models.add_parser("semilinear_control", help="distributed control of −Δy + y³ = u")
-    control.add_argument("--grid", type=int, default=63, help="interior points a side (63)")
-    control.add_argument("--alpha", type=float, default=1e-4, help="cost of the control (1e-4)")
-    control.add_argument(
-        "--preconditioner", choices=["distributed", "general"], default="distributed"
-    )
-    inverse = models.add_parser("diffusion_inverse", help="recovery of a conductivity")
-    inverse.add_argument("--grid", type=int, default=64, help="cells a side (64)")
-    inverse.add_argument("--beta", type=float, default=1e-5, help="regularization (1e-5)")
-    for model in (control, inverse):
-        model.add_argument("--dim", type=int, choices=[2, 3], default=2, help="dimension (2)")
+    for name, summary in _MODELS.items():
+        model = models.add_parser(name, help=summary, description=summary)
+        for option in inspect.signature(getattr(gallery, name)).parameters.values():
+            if option.name in _OPTIONS:
+                model.add_argument(
+                    f"--{option.name}",
+                    type=type(option.default),
+                    default=option.default,
+                    choices=get_args(option.annotation) or None,
+                    help=f"{_OPTIONS[option.name]} ({option.default})",
+                )
+        model.add_argument(
+            "--meshes",
+            type=int,
+            default=1,
+            help="solve on so many, each twice as fine as the last and started from its result (1)",
+        )
         model.add_argument(
             "--plot", type=Path, metavar="FILE", help="draw state, control and convergence"
         )
@@ -38,24 +67,39 @@ def _parser() -> argparse.ArgumentParser:
 def main(arguments: list[str] | None = None) -> int:
     parser = _parser()
     settings = vars(parser.parse_args(arguments))
-    name, path = settings.pop("model"), settings.pop("plot")
+    name, path, meshes, finest = map(settings.pop, ("model", "plot", "meshes", "grid"))
     try:  # all that can be wrong is found before the solve
         if path:
             from . import plot
 
             plot.check_path(path)
-        problem, x0 = _MODELS[name](**settings)  # type: ignore[operator]
+        check_integer(meshes, "meshes", least=1)
+        if meshes > 1 and finest >> (meshes - 1) < 2:
+            raise ValueError(f"meshes: {meshes} of them need a finer grid than {finest}")
+        grids = [finest >> halvings for halvings in range(meshes)]
+        models = [getattr(gallery, name)(grid, **settings) for grid in grids]
     except (ImportError, ValueError) as error:
         parser.error(str(error))
-    grid, dim = settings["grid"], settings["dim"]
-    title = f"{name}, {grid}^{dim} mesh, {x0.size:,} variables"
-    print(title, flush=True)
-    result = InexactNewton().solve(problem, x0, verbose=True)
-    print(result)
+    axes = settings["dim"] + (name == "burgers_control")
+    result: Result | None = None
+    while models:
+        problem, x0 = models.pop()
+        title = f"{name}, {grids.pop()}^{axes} mesh, {x0.size:,} variables"
+        print(title, flush=True)
+        result = InexactNewton().solve(problem, result or x0, verbose=True)
+        print(result)
+    assert result
     if path:
-        y, u = problem.split(result.x)
-        plot.draw(path, title, y.reshape((grid,) * dim), u.reshape((grid,) * dim), result)
+        y, u = (_field(part, finest, axes) for part in problem.split(result.x))
+        if axes > settings["dim"]:  # time goes last
+            y, u = np.moveaxis(y, 0, -1), np.moveaxis(u, 0, -1)
+        plot.draw(path, title, y, u, result)
     return 0 if result.success else 1
+
+
+def _field(values: Vector, grid: int, axes: int) -> Vector:
+    """The values on their mesh, or those of a boundary control in a row."""
+    return values.reshape((grid,) * axes) if values.size == grid**axes else values
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from scipy import sparse
 from inexact_sqp.checks import Vector, check_number
 
 from ..pde import PDEProblem
-from .mesh import along_axes, bump, check_mesh, inner
+from .mesh import along_axes, between_cells, bump, check_mesh, inner
 
 _SOURCE = 10.0
 
@@ -73,6 +73,7 @@ def diffusion_inverse(
         jacobian=jacobian,
         hessian=hessian,
         regularization=regularization,
+        interpolation=between_cells(grid, dim),
     )
     return problem, np.zeros(2 * size)
 

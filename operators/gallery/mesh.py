@@ -47,7 +47,7 @@ def inner(a: Vector, b: Vector) -> float:
 
 def between_nodes(grid: int, dim: int) -> Interpolation:
     """From any number of interior points a side to `grid`, for fields that vanish outside."""
-    return interpolation([partial(_along_nodes, grid)] * dim)
+    return interpolation([partial(along_nodes, grid)] * dim)
 
 
 def between_cells(grid: int, dim: int) -> Interpolation:
@@ -55,22 +55,35 @@ def between_cells(grid: int, dim: int) -> Interpolation:
     return interpolation([partial(_along_cells, grid)] * dim)
 
 
+def between_faces(grid: int, dim: int) -> Interpolation:
+    """The same for a state inside and a control on each face, neither zero at its rim."""
+
+    def along(side: int) -> Vector:
+        return spline_matrix(*(np.linspace(0, 1, count + 2)[1:-1] for count in (side, grid)))
+
+    def interpolate(y: Vector, u: Vector) -> tuple[Vector, Vector]:
+        faces = [_resampled(face, [along] * (dim - 1)) for face in np.array_split(u, 2 * dim)]
+        return _resampled(y, [along] * dim), np.concatenate(faces)
+
+    return interpolate
+
+
 def interpolation(axes: list[Callable[[int], Vector]]) -> Interpolation:
     """For each axis, a function gives the matrix from so many points to the mesh's own."""
+    return lambda y, u: (_resampled(y, axes), _resampled(u, axes))
 
-    def interpolate(field: Vector) -> Vector:
-        side = round(field.size ** (1 / len(axes)))
-        if side < 2 or side ** len(axes) != field.size:
-            raise ValueError(
-                f"x0: expected a Result from a mesh of {len(axes)} equal sides, "
-                f"got a field of {field.size} values"
-            )
-        values = field.reshape((side,) * len(axes))
-        for matrix in axes:  # each turn moves the first axis to the end
-            values = np.tensordot(values, matrix(side), (0, 1))
-        return values.ravel()
 
-    return lambda y, u: (interpolate(y), interpolate(u))
+def _resampled(field: Vector, axes: list[Callable[[int], Vector]]) -> Vector:
+    side = round(field.size ** (1 / len(axes)))
+    if side < 2 or side ** len(axes) != field.size:
+        raise ValueError(
+            f"x0: expected a Result from a mesh of {len(axes)} equal sides, "
+            f"got a field of {field.size} values"
+        )
+    values = field.reshape((side,) * len(axes))
+    for matrix in axes:  # each turn moves the first axis to the end
+        values = np.tensordot(values, matrix(side), (0, 1))
+    return values.ravel()
 
 
 def spline_matrix(known: Vector, wanted: Vector) -> Vector:
@@ -80,7 +93,7 @@ def spline_matrix(known: Vector, wanted: Vector) -> Vector:
     return np.asarray(make_interp_spline(known, np.eye(known.size), min(3, known.size - 1))(wanted))
 
 
-def _along_nodes(grid: int, side: int) -> Vector:
+def along_nodes(grid: int, side: int) -> Vector:
     return spline_matrix(np.linspace(0, 1, side + 2), np.linspace(0, 1, grid + 2))[1:-1, 1:-1]
 
 

@@ -65,10 +65,10 @@ def test_the_distributed_preconditioner_is_robust_in_alpha(alpha):
     assert result.inner_iterations <= 25
 
 
-@pytest.mark.parametrize("model", [gallery.semilinear_control, gallery.diffusion_inverse])
-@pytest.mark.parametrize("dim", [2, 3])
-def test_derivatives_match_differences(model, dim):
-    problem, x0 = model(4, dim)
+@pytest.mark.parametrize("model", gallery.__all__)
+@pytest.mark.parametrize("axes", [2, 3])
+def test_derivatives_match_differences(model, axes):
+    problem, x0 = getattr(gallery, model)(4, axes - (model == "burgers_control"))
     rng = np.random.default_rng(0)
     (x, v), y = rng.normal(size=(2, x0.size)), rng.normal(size=problem.states)
 
@@ -82,7 +82,8 @@ def test_derivatives_match_differences(model, dim):
 
 
 @pytest.mark.parametrize(
-    ("model", "dim"), [("semilinear_control", "3"), ("diffusion_inverse", "2")]
+    ("model", "dim"),
+    [("semilinear_control", "3"), ("diffusion_inverse", "2"), ("burgers_control", "1")],
 )
 def test_command_line_solves_and_plots(model, dim, tmp_path, capsys):
     pytest.importorskip("matplotlib")
@@ -93,7 +94,14 @@ def test_command_line_solves_and_plots(model, dim, tmp_path, capsys):
 
 @pytest.mark.parametrize(
     "arguments",
-    [["--grid", "0"], ["--alpha", "-1"], ["--plot", "no/such/a.png"], ["--plot", "a.x"]],
+    [
+        ["--grid", "0"],
+        ["--alpha", "-1"],
+        ["--plot", "no/such/a.png"],
+        ["--plot", "a.x"],
+        ["--meshes", "9"],
+        ["--meshes", "0"],
+    ],
 )
 def test_command_line_refuses_before_solving(arguments, capsys):
     with pytest.raises(SystemExit, match="2"):
@@ -101,3 +109,11 @@ def test_command_line_refuses_before_solving(arguments, capsys):
     out, error = capsys.readouterr()
     assert not out
     assert arguments[0][2:] in error.splitlines()[-1]
+
+
+@pytest.mark.parametrize("model", gallery.__all__)
+def test_command_line_goes_from_mesh_to_mesh(model, capsys):
+    assert main([model, "--grid", "12", "--meshes", "2"]) == 0
+    out = capsys.readouterr().out
+    assert out.index(", 6^2 mesh") < out.index(", 12^2 mesh")
+    assert out.count("CONVERGED") == 2
