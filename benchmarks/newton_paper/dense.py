@@ -8,7 +8,6 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.linalg import norm
 
 from benchmarks.arrays import Vector
 from benchmarks.cutest.task import Answer, Task
@@ -39,8 +38,12 @@ def solve(task: Task, with_hessian: bool, verbose: bool, floor: float = 0.0) -> 
     raise AssertionError
 
 
+def norm(v: Vector, order: float | None = None) -> float:
+    return float(np.linalg.norm(v, order))
+
+
 def _merit(task: Task, x: Vector, penalty: float) -> float:
-    return task.objective(x) + penalty * float(norm(task.constraints(x)))
+    return task.objective(x) + penalty * norm(task.constraints(x))
 
 
 def _step(

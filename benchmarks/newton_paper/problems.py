@@ -30,7 +30,7 @@ def catena(name: str, beams: int = 11) -> Model:
     energy = 9.81 * 500 / beams * (casadi.sum1(y) - y[-1] / 2)
     lengths = casadi.sum2(casadi.diff(joints, 1, 0) ** 2)
     line = 0.6 * np.arange(1, beams + 1)
-    x0 = np.concatenate([line[:-1], -line, np.zeros(beams)])
+    x0 = np.concatenate([line[:-1], -line, np.zeros(beams)], dtype=float)
     return Symbolic(name, casadi.vertcat(x, y, z), energy, lengths - 1, x0)
 
 

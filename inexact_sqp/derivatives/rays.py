@@ -9,7 +9,7 @@ from ..checks import Vector
 from ..evaluation import Evaluator, Values
 from .algebra import NOT_FINITE
 from .report import Finding
-from .taylor import STEPS, TaylorTest, extrapolated
+from .taylor import STEPS, TaylorTest, count, extrapolated
 
 _MOST_DOUBT = 1e-2
 
@@ -41,7 +41,7 @@ class Rays:
         space, tests = self.evaluator.space, {}
         for name, claim in claims.items():
             scale = np.max(np.abs(claim.images), axis=0)
-            if not space.total(np.count_nonzero(~np.isfinite(scale))):
+            if not count(~np.isfinite(scale), space):
                 start = claim.function(self.start)
                 tests[name] = TaylorTest(start, claim.images[0], scale, self.tol, space)
         for step in STEPS:
@@ -64,8 +64,7 @@ class Rays:
         detail = f"it does not match the change of {subject} with {block}"
         if subject == "f":
             return Finding("WRONG", error, f"{detail}.")
-        count, rows = space.total(np.count_nonzero(faults)), space.total(faults.size)
-        detail += f" in {count:,} of {rows:,} rows."
+        detail += f" in {count(faults > 0, space):,} of {space.total(faults.size):,} rows."
         if faults.any():
             row = np.argmax(faults)
             detail += (

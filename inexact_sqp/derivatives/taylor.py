@@ -6,6 +6,7 @@ their error, be it from curvature or from noise. So no step size has to suit the
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..checks import ROUNDING, Vector
 from ..space import VectorSpace
@@ -35,7 +36,7 @@ class TaylorTest:
 
     def add(self, step: float, value: Vector | None) -> None:
         """F at the next of `STEPS`, or None where it has no value."""
-        if value is None or self._space.total(np.count_nonzero(~np.isfinite(value))):
+        if value is None or count(~np.isfinite(value), self._space):
             self._tableau, self._last_noise = [], None
             return
         with np.errstate(all="ignore"):  # overflow leaves an entry undecided
@@ -47,7 +48,7 @@ class TaylorTest:
             if not self._first_quotient:
                 self._first_quotient = self._space.max_norm(change) / step
 
-    def _weigh(self, step: float, previous: Vector, is_frozen: Vector) -> None:
+    def _weigh(self, step: float, previous: Vector, is_frozen: NDArray[np.bool_]) -> None:
         estimate = self._tableau[2]
         rounding = ROUNDING * (np.abs(self._start) + self._scale)
         noise = step * np.abs(estimate - previous) + rounding
@@ -61,7 +62,7 @@ class TaylorTest:
             self._noise[is_surer] = both[is_surer]
         self._last_noise = noise
         may_improve = self._most_error > self._tol * self._scale + _RATIO * rounding / step
-        self.is_settled = not self._space.total(np.count_nonzero(may_improve))
+        self.is_settled = not count(may_improve, self._space)
 
     def faults(self) -> Vector:
         """The relative error of each entry that is surely wrong, and zero for the others."""
@@ -79,6 +80,10 @@ class TaylorTest:
         bound = self._space.max_norm(np.where(is_constant, 0.0, self._most_error))
         size = max(self._space.max_norm(self._scale), self._first_quotient)
         return bound and (bound / size if size else np.inf)
+
+
+def count(flags: NDArray[np.bool_], space: VectorSpace) -> int:
+    return space.total(int(np.count_nonzero(flags)))
 
 
 def extrapolated(quotient: Vector, older: list[Vector]) -> list[Vector]:
