@@ -30,7 +30,8 @@ class Journal:
         old, new = self.best.record, self.last.record
         # More violation has to be paid for, in the exact penalty function.
         price = 2 * point.space.norm(point.multipliers) * (new.infeasibility - old.infeasibility)
-        if new.infeasibility < old.infeasibility or new.fun + price <= old.fun:
+        tie = 1e-8 * abs(old.fun) if new.optimality < old.optimality else 0.0
+        if new.infeasibility < old.infeasibility or new.fun + price <= old.fun + tie:
             self.best = self.last
 
     def iterate(self, is_interim: bool) -> Iterate:

@@ -6,15 +6,12 @@ With the anchor λᴱ and γ > 0, the constraints give way to c̃ = c − γ(λ 
     [ A   −γI ] [ δ ]  =  − [ c̃  ]
 
 The matrix is regular whatever A is, and d is a Newton step on the augmented Lagrangian
-f + λᴱᵀc + ‖c‖²/(2γ), as is Powell's (1983) direction (5.10). Whenever c̃ and ∇L are small beside
-c, the anchor moves to λ and γ falls. That ends at a solution or at a stationary point of ‖c‖.
+f + λᴱᵀc + ‖c‖²/(2γ), as is Powell's (1983) direction (5.10).
 """
 
-import copy
 import math
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,6 +27,7 @@ from ..stopping import Targets
 from . import safeguards, stalls
 from .correction import second_order_correction
 from .forcing import TIGHTEST, is_cheap_to_solve
+from .relaxation import Relaxation, soft_gamma
 from .scales import RelativeScales
 from .smart import Trial
 from .step import Step, StepComputation
@@ -37,9 +35,8 @@ from .step import Step, StepComputation
 if TYPE_CHECKING:
     from .options import InexactNewton
 
-_STIFFNESS = 100  # of AᵀA/γ against W, at first
 _MOST_TIGHTENINGS = 12  # without a step between them
-_FLAT = 1e-7  # the relative slope of ‖c‖ that counts as stationary
+_MOST_FIRST_STEPS = 25  # before the first tightening, or the penalty began too stiff
 
 
 @dataclass(frozen=True)
@@ -75,100 +72,69 @@ class RegularizedIteration:
         self._options, self._evaluator, self._monitor = options, evaluator, monitor
         self._compute_step = compute_step
         self._patience = stalls.Patience()
-        self._gamma = self._damping = self._worst = 0.0
-        self._anchor = np.empty(0)
-        self._levels: list[float] = []  # ‖c‖ at the last few moves of the anchor
-        self._was_unit_step = False
-        self._nudged_at = math.inf
+        self._relaxation: Relaxation | None = None
+        self._damping, self._nudged_at = 0.0, math.inf
+        self._was_unit_step = self._began_warm = False
 
     @property
     def is_active(self) -> bool:
-        return self._gamma > 0
+        return self._relaxation is not None
 
-    def begin(self, point: Point) -> None:
-        space, length = point.space, max(point.x_norm, 1.0)
-        if point.optimality >= point.gradient_norm:  # zero fits better
+    def begin(self, point: Point, may_keep_multipliers: bool = True) -> None:
+        if not may_keep_multipliers or point.optimality >= point.gradient_norm:
             point.clear_multipliers()
         scales = RelativeScales(self._options, point, self._evaluator)
-        curvature = max(scales.curvature, point.gradient_norm / length)
-        slope = max(scales.slope, point.infeasibility / length)
-        self._gamma = slope / curvature * slope / _STIFFNESS
-        size = space.norm(point.multipliers)
-        if size * slope > 100 * point.gradient_norm:  # keep the feasibility that a large λ bought
-            self._gamma = max(min(self._gamma, point.infeasibility / size), 1e-10 * self._gamma)
-        self._anchor, self._levels, self._worst = point.multipliers, [], point.infeasibility
-        self._damping, self._was_unit_step = 0.0, False
-        self._patience = stalls.Patience()
+        gamma, size = soft_gamma(point, scales), point.space.norm(point.multipliers)
+        self._began_warm = size * scales.slope > 100 * point.gradient_norm
+        if self._began_warm:  # keep the feasibility that a large λ has bought
+            gamma = max(min(gamma, point.infeasibility / size), 1e-10 * gamma)
+        self._relaxation = Relaxation(gamma, point.multipliers, point.infeasibility)
+        self._damping, self._was_unit_step, self._patience = 0.0, False, stalls.Patience()
 
     def __call__(self, point: Point, targets: Targets) -> Move:
-        is_solved = self._was_unit_step and not targets.is_feasible and self._is_solved(point)
+        assert self._relaxation
+        if not self._relaxation.levels and self._relaxation.steps >= _MOST_FIRST_STEPS:
+            self.begin(point, may_keep_multipliers=False)
+        try:
+            return self._advance(point, targets, self._relaxation)
+        except Stall:
+            if targets.are_met or not self._began_warm:
+                raise
+        self.begin(point, may_keep_multipliers=False)
+        return self._advance(point, targets, self._relaxation)
+
+    def save(self) -> State:
+        return {
+            "relaxation": self._relaxation and dict(vars(self._relaxation)),
+            "damping": self._damping,
+            "nudged_at": self._nudged_at,
+            "was_unit_step": self._was_unit_step,
+            "began_warm": self._began_warm,
+        }
+
+    def restore(self, state: State) -> None:
+        self._relaxation = state["relaxation"] and Relaxation(**state["relaxation"])
+        self._damping, self._nudged_at = state["damping"], state["nudged_at"]
+        self._was_unit_step, self._began_warm = state["was_unit_step"], state["began_warm"]
+
+    def _advance(self, point: Point, targets: Targets, relaxation: Relaxation) -> Move:
+        is_solved = False
+        if self._was_unit_step and not targets.is_feasible:
+            scales = RelativeScales(self._options, point, self._evaluator, relaxation.gamma)
+            is_solved = relaxation.is_solved(point, scales)
         for _ in range(_MOST_TIGHTENINGS):
-            if is_solved and not targets.is_feasible:
-                if self._is_c_stationary(point):
+            if is_solved:
+                if relaxation.is_c_stationary(point):
                     return self._nudge(point)
-                self._tighten(point)
+                relaxation.tighten(point)
+                self._patience = stalls.Patience()
             try:
-                return self._step(point, targets)
+                return self._step(point, targets, relaxation)
             except Stall as stall:
                 if targets.is_feasible:
                     raise
                 is_solved, last = True, stall.with_traceback(None)
         raise last
-
-    def save(self) -> State:
-        return {
-            "regularization": self._gamma,
-            "damping": self._damping,
-            "anchor": self._anchor,
-            "levels": np.array(self._levels),
-            "worst": self._worst,
-            "was_unit_step": self._was_unit_step,
-            "nudged_at": self._nudged_at,
-        }
-
-    def restore(self, state: State) -> None:
-        self._gamma, self._damping = state["regularization"], state["damping"]
-        self._anchor, self._levels = state["anchor"], state["levels"].tolist()
-        self._worst = state["worst"]
-        self._was_unit_step, self._nudged_at = state["was_unit_step"], state["nudged_at"]
-
-    def _relaxed(self, point: Point) -> Point:
-        """The point, with c̃ for c."""
-        _ = point.hessian_norm, point.jacobian_norm, point.optimality  # for the copy to share
-        relaxed = copy.copy(point)
-        relaxed.c = point.c - self._gamma * (point.multipliers - self._anchor)
-        relaxed.infeasibility = point.space.norm(relaxed.c)
-        return relaxed
-
-    def _is_solved(self, point: Point) -> bool:
-        scales = RelativeScales(self._options, point, self._evaluator, self._gamma)
-        reducible = point.infeasibility
-        if self._is_unmoved(point):  # most of c may lie outside the range of A
-            if _is_flat(point):
-                return True
-            gain = point.space.norm(point.jacobian.rmatvec(point.c)) / scales.slope
-            reducible = min(reducible, gain)
-        return self._relaxed(point).residual(scales.weight) <= 0.3 * scales.weight * reducible
-
-    def _is_unmoved(self, point: Point) -> bool:
-        return bool(self._levels) and point.infeasibility > 0.9 * self._levels[-1]
-
-    def _tighten(self, point: Point) -> None:
-        self._gamma /= 100 if self._is_unmoved(point) else 10
-        self._levels = [*self._levels[-3:], point.infeasibility]
-        self._anchor, self._patience = point.multipliers, stalls.Patience()
-
-    def _is_degenerate(self) -> bool:
-        """Whether ‖c‖ steadily falls more slowly than γ, which bounded multipliers rule out."""
-        ratios = [new / old for old, new in pairwise(self._levels)]
-        return len(ratios) == 3 and all(0.12 < ratio < 0.7 for ratio in ratios)
-
-    def _is_c_stationary(self, point: Point) -> bool:
-        """Whether ‖c‖ is flat, and answers a stiffer penalty less and less."""
-        if len(self._levels) < 3 or not _is_flat(point):
-            return False
-        before, latest = self._levels[-2] - self._levels[-1], self._levels[-1] - point.infeasibility
-        return latest <= min(max(before, 0.0), 1e-9 * point.infeasibility)
 
     def _nudge(self, point: Point) -> Move:
         """Start again from nearby, once: the point may be a maximum or a saddle of ‖c‖."""
@@ -178,13 +144,13 @@ class RegularizedIteration:
             for length in (1, -1, 1e-2, -1e-2):
                 values = self._evaluator.values(point.x + length * direction)
                 if values.is_finite:
-                    self._gamma = 0.0
+                    self._relaxation = None
                     return Move(values, np.zeros(point.m), None, {"test": "nudge"})
         raise Stop(Status.INFEASIBLE, INFEASIBLE_MESSAGE)
 
-    def _step(self, point: Point, targets: Targets) -> Move:
-        options, gamma = self._options, self._gamma
-        relaxed = self._relaxed(point)
+    def _step(self, point: Point, targets: Targets, relaxation: Relaxation) -> Move:
+        options, gamma, anchor = self._options, relaxation.gamma, relaxation.anchor
+        relaxed = relaxation.relaxed(point)
         scales = RelativeScales(options, relaxed, self._evaluator, gamma)
         tests = DescentTests(relaxed, scales.weight, scales.theta, min(options.forcing, 0.5))
         forcing = TIGHTEST if is_cheap_to_solve(point) else 1e-2
@@ -195,9 +161,9 @@ class RegularizedIteration:
         delta = scales.weight * step.solution[point.n :]
 
         trial, space = step.trial, point.space
-        merit = Merit(space, 1 / (2 * gamma), "square", multipliers=self._anchor)
+        merit = Merit(space, 1 / (2 * gamma), "square", multipliers=anchor)
         noise = stalls.objective_noise(point, point.hessian_norm)
-        noise += (space.norm(self._anchor) + point.infeasibility / gamma) * (
+        noise += (space.norm(anchor) + point.infeasibility / gamma) * (
             point.c_noise + ROUNDING * point.infeasibility
         )
         if not trial.slope <= noise or not relaxed.residual(scales.weight):
@@ -219,9 +185,7 @@ class RegularizedIteration:
         is_sound = step.test is not None and merit(point) - merit(accepted.values) > noise
         if self._patience.is_lost(relaxed.residual(scales.weight), is_sound):
             raise stall(stalls.NO_PROGRESS)
-        if step.system.shift and accepted.values.infeasibility > 2 * self._worst:
-            self._gamma /= 10  # so soft a penalty may have no minimum
-        self._worst = max(self._worst, accepted.values.infeasibility)
+        relaxation.note_step(accepted.values.infeasibility, step.system.shift > 0)
         self._was_unit_step = accepted.length == 1
         self._damping = safeguards.next_damping(step.system.shift, trial, accepted.length)
         details = {
@@ -233,7 +197,7 @@ class RegularizedIteration:
         }
         multipliers = point.multipliers + accepted.length * delta
         return Move(
-            accepted.values, multipliers, estimate, details, is_degenerate=self._is_degenerate()
+            accepted.values, multipliers, estimate, details, is_degenerate=relaxation.is_degenerate
         )
 
     def _correction(
@@ -242,10 +206,3 @@ class RegularizedIteration:
         error = trial.c - expected
         values = Values(trial.x, trial.f, error, self._evaluator.space.norm(error))
         return second_order_correction(step, self._compute_step.solvers, values)
-
-
-def _is_flat(point: Point) -> bool:
-    """Whether the slope of ‖c‖ is negligible, or lost in the rounding error of a far larger c."""
-    c, noise = point.infeasibility, point.c_noise
-    floor = point.jacobian_norm * noise * max(point.x_norm, 1.0) / c / c if c > 1e6 * noise else 0.0
-    return c > 0 and point.c_flatness <= max(_FLAT, floor)

@@ -3,8 +3,9 @@ import itertools
 import numpy as np
 import pytest
 from scipy.optimize import rosen_der
+from scipy.sparse.linalg import LinearOperator
 
-from inexact_sqp import InexactNewton, Problem, Status
+from inexact_sqp import CannotEvaluate, InexactNewton, Problem, Status
 from tests.problems import altered, circle, hs7, random_quadratic, rosenbrock, unconstrained
 
 START = [-1.2, 1]
@@ -40,6 +41,114 @@ def test_ctrl_c_gives_a_result():
     result = InexactNewton().solve(altered(rosenbrock(), gradient=gradient), START)
     assert (result.status, result.nit) == (Status.INTERRUPTED, 2)
     assert result.fun == rosenbrock().objective(result.x) < 24.2
+
+
+def long_krylov_solve(on_product=lambda: None):
+    """A first step of some hundred iterations."""
+    curvatures = np.geomspace(1, 1e6, 190)
+
+    def product(v):
+        on_product()
+        return curvatures * v
+
+    hessian = LinearOperator((190, 190), product, dtype=float)
+    problem = unconstrained(
+        lambda x: x @ (curvatures * x) / 2 - x.sum(),
+        lambda x: curvatures * x - 1,
+        lambda x: hessian,
+    )
+    return problem, np.zeros(190)
+
+
+def raising_at(call, error):
+    calls = itertools.count()
+
+    def on_product():
+        if next(calls) == call:
+            raise error
+
+    return on_product
+
+
+def assert_ended_inside_the_first_step(result, status):
+    assert (result.status, result.nit) == (status, 0)
+    assert 10 < result.inner_iterations < 60
+    assert (result.fun, result.optimality) == (0, pytest.approx(np.sqrt(190)))
+    assert InexactNewton().solve(long_krylov_solve()[0], result).success
+
+
+def test_the_cap_on_evaluations_acts_inside_a_krylov_solve():
+    result = InexactNewton(max_evaluations=40).solve(*long_krylov_solve())
+    assert_ended_inside_the_first_step(result, Status.EVALUATION_LIMIT)
+    assert result.counts.total == 40
+    assert "max_evaluations=40" in result.message
+
+
+def test_ctrl_c_acts_inside_a_krylov_solve():
+    result = InexactNewton().solve(*long_krylov_solve(raising_at(40, KeyboardInterrupt)))
+    assert_ended_inside_the_first_step(result, Status.INTERRUPTED)
+
+
+@pytest.mark.usefixtures("slow_clock")
+def test_a_callback_acts_inside_a_krylov_solve():
+    result = InexactNewton().solve(*long_krylov_solve(), callback=lambda iterate: iterate.interim)
+    assert_ended_inside_the_first_step(result, Status.INTERRUPTED)
+
+
+@pytest.mark.parametrize("kind", [StopIteration, ValueError, RuntimeError, ZeroDivisionError])
+def test_an_exception_in_a_product_reaches_the_user_unchanged(kind):
+    error = kind("mine")
+    with pytest.raises(kind) as raised:
+        InexactNewton().solve(*long_krylov_solve(raising_at(40, error)))
+    assert raised.value is error
+
+
+@pytest.mark.parametrize("limit", range(1, 12))
+def test_every_ending_reports_the_true_residuals_of_its_point(limit):
+    problem, x0, _ = hs7()
+    result = InexactNewton(max_evaluations=25 * limit).solve(problem, x0)
+    x, multipliers = result.x, result.multipliers
+    gradient = problem.gradient(x) + multipliers @ problem.jacobian(x)
+    assert result.fun == problem.objective(x)
+    assert result.infeasibility == pytest.approx(np.linalg.norm(problem.constraints(x)))
+    assert result.optimality == pytest.approx(np.linalg.norm(gradient), abs=1e-14)
+
+
+@pytest.mark.parametrize("where", ["objective", "constraints"])
+def test_cannot_evaluate_shortens_the_step(where):
+    refused = []
+
+    def log(x, name):
+        if x[0] <= 0:
+            assert name in ("objective", "constraints")
+            if name == where:
+                refused.append(x)
+                raise CannotEvaluate("the simulation diverged")
+        return np.log(abs(x[0]))
+
+    problem = Problem(
+        objective=lambda x: x[1] - log(x, "objective"),
+        gradient=lambda x: [-np.exp(-log(x, "gradient")), 1],
+        constraints=lambda x: [x[1] - x[0] + 0 * log(x, "constraints")],
+        jacobian=lambda x: [[-1, 1 + 0 * log(x, "jacobian")]],
+        hessian=lambda x, y: np.diag([np.exp(-2 * log(x, "hessian")), 0]),
+    )
+    result = InexactNewton().solve(problem, [10, 10])
+    assert refused
+    assert result.success
+    assert result.x == pytest.approx([1, 1])
+    with pytest.raises(ValueError, match=r"x0: .*the simulation diverged"):
+        InexactNewton().solve(problem, [-1, 0])
+
+
+def test_a_point_without_a_derivative_is_left():
+    def gradient(x):
+        return np.full(1, np.nan) if 1.9 < x[0] < 2.1 else 4 * x**3
+
+    problem = unconstrained(lambda x: x[0] ** 4, gradient, lambda x: 12 * x**2)
+    result = InexactNewton().solve(problem, [3])  # the first step leads to 2
+    assert result.success
+    assert result.history[1].fun == pytest.approx(2.5**4)
 
 
 def stop_by_raising(iterate):

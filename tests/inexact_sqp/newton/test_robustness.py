@@ -199,3 +199,16 @@ def test_optimal_feasible_and_distant_starts(x0, units):
     result = solve(scaled(circle(), *units), x0)
     assert result.success
     assert result.x == pytest.approx([-1, -1], abs=1e-7)
+
+
+def test_the_rounding_of_a_diverging_x_excuses_no_violation():
+    """The infimum lies at infinity, where c is all rounding error."""
+    problem = Problem(
+        objective=lambda x: 1 / x[0],
+        gradient=lambda x: [-(x[0] ** -2), 0],
+        constraints=lambda x: [x[0] - x[1] - 0.3],
+        jacobian=lambda x: [[1, -1]],
+        hessian=lambda x, y: np.diag([2 * x[0] ** -3, 0]),
+    )
+    result = InexactNewton().solve(problem, [1, 0])
+    assert not result.success or result.infeasibility < 1e-6

@@ -1,0 +1,82 @@
+"""The relaxed constraints c̃ = c − γ(λ − λᴱ) = 0 of regularized steps, and how they tighten.
+
+Whenever c̃ and ∇L are small beside c, the anchor λᴱ moves to λ and γ falls. This is the method of
+multipliers, which ends at a solution or at a stationary point of ‖c‖ whatever the rank of A.
+"""
+
+import copy
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from ..checks import Vector
+from ..evaluation import Point
+from .scales import RelativeScales
+
+_STIFFNESS = 100  # of AᵀA/γ against W, at first
+_FLAT = 1e-7  # the relative slope of ‖c‖ that counts as stationary
+
+
+def soft_gamma(point: Point, scales: RelativeScales) -> float:
+    length = max(point.x_norm, 1.0)
+    curvature = max(scales.curvature, point.gradient_norm / length)
+    slope = max(scales.slope, point.infeasibility / length)
+    return slope / curvature * slope / _STIFFNESS
+
+
+@dataclass
+class Relaxation:
+    gamma: float
+    anchor: Vector
+    worst: float  # the largest ‖c‖ so far
+    levels: list[float] = field(default_factory=list)  # ‖c‖ at the last few moves of the anchor
+    steps: int = 0  # since the last one
+
+    def relaxed(self, point: Point) -> Point:
+        """The point, with c̃ for c."""
+        _ = point.hessian_norm, point.jacobian_norm, point.optimality  # for the copy to share
+        relaxed = copy.copy(point)
+        relaxed.c = point.c - self.gamma * (point.multipliers - self.anchor)
+        relaxed.infeasibility = point.space.norm(relaxed.c)
+        return relaxed
+
+    def is_solved(self, point: Point, scales: RelativeScales) -> bool:
+        reducible = point.infeasibility
+        if self._is_unmoved(point):  # most of c may lie outside the range of A
+            if _is_flat(point):
+                return True
+            gain = point.space.norm(point.jacobian.rmatvec(point.c)) / scales.slope
+            reducible = min(reducible, gain)
+        return self.relaxed(point).residual(scales.weight) <= 0.3 * scales.weight * reducible
+
+    def tighten(self, point: Point) -> None:
+        self.gamma /= 100 if self._is_unmoved(point) else 10
+        self.levels = [*self.levels[-3:], point.infeasibility]
+        self.anchor, self.steps = point.multipliers, 0
+
+    def note_step(self, infeasibility: float, is_shifted: bool) -> None:
+        if is_shifted and infeasibility > 2 * self.worst:
+            self.gamma /= 10  # so soft a penalty may have no minimum
+        self.worst, self.steps = max(self.worst, infeasibility), self.steps + 1
+
+    @property
+    def is_degenerate(self) -> bool:
+        """Whether ‖c‖ steadily falls more slowly than γ, which bounded multipliers rule out."""
+        ratios = [new / old for old, new in pairwise(self.levels)]
+        return len(ratios) == 3 and all(0.12 < ratio < 0.7 for ratio in ratios)
+
+    def is_c_stationary(self, point: Point) -> bool:
+        """Whether ‖c‖ is flat, and answers a stiffer penalty less and less."""
+        if len(self.levels) < 3 or not _is_flat(point):
+            return False
+        before, latest = self.levels[-2] - self.levels[-1], self.levels[-1] - point.infeasibility
+        return latest <= min(max(before, 0.0), 1e-9 * point.infeasibility)
+
+    def _is_unmoved(self, point: Point) -> bool:
+        return bool(self.levels) and point.infeasibility > 0.9 * self.levels[-1]
+
+
+def _is_flat(point: Point) -> bool:
+    """Whether the slope of ‖c‖ is negligible, or lost in the rounding error of a far larger c."""
+    c, noise = point.infeasibility, point.c_noise
+    floor = point.jacobian_norm * noise * max(point.x_norm, 1.0) / c / c if c > 1e6 * noise else 0.0
+    return c > 0 and point.c_flatness <= max(_FLAT, floor)
