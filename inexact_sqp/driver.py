@@ -94,7 +94,7 @@ class Driver(abc.ABC):
         evaluator = Evaluator(problem, x.size)
         if not evaluator.space.total(x.size):
             raise ValueError("x0: expected at least one variable, got none")
-        saved = None if checkpoint is None else self._checkpoint(checkpoint, x.size)
+        saved = None if checkpoint is None else self._checkpoint(checkpoint, evaluator)
         table = Table(evaluator.has_inequalities) if verbose else None
         monitor = Monitor(self.max_time, table, self.max_evaluations, evaluator.counts)
         iteration = self._iteration(evaluator, monitor)
@@ -119,12 +119,14 @@ class Driver(abc.ABC):
             if getattr(self, option.name) != option.default
         }
 
-    def _checkpoint(self, path: str | os.PathLike[str], n: int) -> Checkpoint:
+    def _checkpoint(self, path: str | os.PathLike[str], evaluator: Evaluator) -> Checkpoint:
         limits = {option.name for option in fields(Driver)}  # the algorithm's state outlasts these
         options = {
             name: text for name, text in self._changed_options().items() if name not in limits
         }
-        return Checkpoint(path, type(self).__name__, options, n)
+        options["has_hessian"] = repr(evaluator.problem.hessian is not None)
+        options["has_inequalities"] = repr(evaluator.has_inequalities)
+        return Checkpoint(path, type(self).__name__, options, evaluator.n)
 
     def _first_x(self, evaluator: Evaluator, x0: Vector, is_warm: bool) -> Vector:
         """Where the user's functions are first called."""
