@@ -6,6 +6,7 @@ The names exported here are the public interface; the submodules are private.
 from .derivatives.check import check_derivatives
 from .newton.options import InexactNewton
 from .problem import Problem
+from .reduced import PiecewiseLineSearch, ReducedSecant
 from .result import CannotEvaluate, Iterate, Result, Status
 from .secant.hessian import SecantHessian
 from .secant.options import VariableMetric
@@ -14,7 +15,9 @@ __all__ = [
     "CannotEvaluate",
     "InexactNewton",
     "Iterate",
+    "PiecewiseLineSearch",
     "Problem",
+    "ReducedSecant",
     "Result",
     "SecantHessian",
     "Status",
