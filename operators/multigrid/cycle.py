@@ -45,6 +45,7 @@ class Multigrid:
         diagonal: Vector | None = None,
         coarsening: Coarsening | None = None,
         thorough: bool = False,
+        thinned: bool = True,
     ) -> None:
         from .pyamg_level import PyamgLevel
         from .ruge_stuben import coarsen
@@ -63,15 +64,13 @@ class Multigrid:
             matrix.sort_indices()
         skewness = hierarchy.skewness(matrix)
         symmetric = bool((skewness <= hierarchy.ROUNDED).all())
-        self.is_convective = not symmetric and float(np.median(skewness)) > _CONVECTIVE
+        convective = not symmetric and float(np.median(skewness)) > _CONVECTIVE
         del skewness
         if not symmetric and sizes[0] > hierarchy.COARSEST:
             matrix = hierarchy.upwinded(matrix)
+        self.is_thorough = thorough or convective
         step: hierarchy.Step = partial(
-            coarsen,
-            thorough=thorough or self.is_convective,
-            thinned=self.is_convective and not thorough,
-            kernels=kernels,
+            coarsen, thorough=thorough, convective=convective, thinned=thinned, kernels=kernels
         )
         stages = hierarchy.stages(matrix, hierarchy.steps_of(coarsening) if coarsening else step)
         del matrix

@@ -107,7 +107,8 @@ def steps_of(coarsening: Coarsening) -> Step:
         if not levels:
             return None
         is_coarse = getattr(fine, "splitting", np.zeros(matrix.shape[0])).astype(bool)
-        return Stage(matrix, fine.P.tocsr(), fine.R.tocsr(), is_coarse), levels[0].A
+        # A copy, since levels are updated in place and the user may have kept the hierarchy.
+        return Stage(matrix, fine.P.tocsr(), fine.R.tocsr(), is_coarse), levels[0].A.copy()
 
     return step
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 from pyamg import amg_core
-from scipy import sparse
 
 from inexact_sqp.checks import Vector
 
@@ -34,8 +33,10 @@ class PyamgLevel:
         return np.asarray(self._restrictions[transposed] @ v)
 
     def add_diagonal(self, change: Vector) -> None:
-        added = sparse.diags_array(change, format="csr")
-        self._matrices = [matrix + added for matrix in self._matrices]
+        for matrix in self._matrices:
+            rows = np.repeat(np.arange(change.size, dtype=np.int32), np.diff(matrix.indptr))
+            places = np.flatnonzero(matrix.indices == rows)
+            matrix.data[places] += change[rows[places]]
 
     def _sweep(self, matrix: Csr, x: Vector, b: Vector, *rows: int) -> None:
         """pyamg's kernel itself: on small levels, its wrapper's checks take longer than it does."""

@@ -25,7 +25,7 @@ class ReusedMultigrid:
     def __init__(self, coarsening: Coarsening | None) -> None:
         self._coarsening = coarsening
         self._cycle: Multigrid | None = None
-        self._is_thorough = False
+        self._is_thorough, self._is_thinned = False, True
 
     def fit(self, operator: Operator, diagonal: Vector | None = None) -> Solves:
         """A cycle for operator + diag(diagonal), or time stepping if that is block triangular."""
@@ -60,22 +60,36 @@ class ReusedMultigrid:
     def _new_cycle(self, operator: Operator, diagonal: Vector | None, entries: Vector) -> Multigrid:
         assert operator.matrix is not None
         self._cycle = cycle = Multigrid(
-            operator.matrix, operator.name, diagonal, self._coarsening, self._is_thorough
+            operator.matrix,
+            operator.name,
+            diagonal,
+            self._coarsening,
+            self._is_thorough,
+            self._is_thinned,
         )
         self._smooth = np.empty(operator.shape[0])
         cycle.solve(np.sign(entries), self._smooth)
         self._smooth /= np.abs(self._smooth).max() or 1.0
         self._first_error: float = self._error(operator, 0.0 if diagonal is None else diagonal)
-        # On 3D stencils the thorough coarsening fills in so much that it costs more than it saves.
-        is_thin = operator.matrix.size <= 10 * operator.shape[0]
-        is_poor = is_thin and not self._first_error <= _POOR_ERROR
-        if cycle.is_convective:  # it lacks only slight entries, which matter on closed streamlines
-            is_poor = not self._first_error <= 1
-        if is_poor and self._coarsening is None and not self._is_thorough:
-            self._is_thorough, self._cycle = True, None
-            del cycle  # free it first
-            return self._new_cycle(operator, diagonal, entries)
-        return cycle
+        if self._coarsening or not self._try_harder(cycle, operator):
+            return cycle
+        self._cycle = None
+        del cycle  # free it first
+        return self._new_cycle(operator, diagonal, entries)
+
+    def _try_harder(self, cycle: Multigrid, operator: Operator) -> bool:
+        """Choose a dearer coarsening if this one has failed, and say whether it has."""
+        assert operator.matrix is not None
+        # On wide stencils the thorough coarsening costs more than it saves.
+        is_narrow = operator.matrix.size <= 10 * operator.shape[0]
+        if not cycle.is_thorough and is_narrow and not self._first_error <= _POOR_ERROR:
+            self._is_thorough = True
+            return True
+        # Slight couplings may be all that holds some mode, as across closed streamlines.
+        if cycle.is_thorough and self._is_thinned and not self._first_error <= 1:
+            self._is_thinned = False
+            return True
+        return False
 
     def _error(self, operator: Operator, added: Vector | float) -> float:
         assert self._cycle is not None

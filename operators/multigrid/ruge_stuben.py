@@ -14,19 +14,26 @@ from scipy import sparse
 from .hierarchy import Csr, Stage
 
 _STRONG = 0.25
-_SLIGHT = 0.01
+_CROWDED = 20  # entries a row
 _GREEDY_LEVELS = 2  # below these, the order of the rows is too ragged to follow
 
 
 def coarsen(
-    matrix: Csr, depth: int, *, thorough: bool, thinned: bool, kernels: ModuleType | None
+    matrix: Csr,
+    depth: int,
+    *,
+    thorough: bool,
+    convective: bool,
+    thinned: bool,
+    kernels: ModuleType | None,
 ) -> tuple[Stage, Csr] | None:
     """A level and the next one's matrix, or None if there is nothing to coarsen.
 
     The quick way suits regular grids. The thorough one, with the second pass and classical
-    interpolation, costs twice as much and also serves unstructured meshes and convection.
+    interpolation, costs twice as much and also serves unstructured meshes and convection. In 3D it
+    fills in two to four times as much unless it is `thinned`.
     """
-    strong = _strong_couplings(matrix)
+    strong, thorough = _strong_couplings(matrix), thorough or convective
     if kernels and not thorough and depth < _GREEDY_LEVELS:
         splitting = kernels.greedy_splitting(strong)
     else:
@@ -40,16 +47,20 @@ def coarsen(
         coarse = kernels.triple_product(restriction, matrix, prolongation)
     else:
         coarse = restriction @ matrix @ prolongation
-    if thinned:
-        _thin(coarse)
+    if thinned and (convective or (thorough and coarse.nnz > _CROWDED * coarse.shape[0])):
+        _thin(coarse, convective)
     return Stage(matrix, prolongation, restriction, splitting.astype(bool)), coarse
 
 
-def _thin(matrix: Csr) -> None:
-    """Move slight entries onto the diagonal. Under convection in 3D they are four in five."""
+def _thin(matrix: Csr, convective: bool) -> None:
+    """Move slight entries onto the diagonal. Without convection, symmetry is kept."""
     diagonal = matrix.diagonal()
     rows = np.repeat(np.arange(diagonal.size, dtype=np.int32), np.diff(matrix.indptr))
-    slight = np.flatnonzero(np.abs(matrix.data) < _SLIGHT * diagonal[rows])
+    if convective:
+        limits = 0.01 * diagonal[rows]
+    else:
+        limits = 0.003 * np.minimum(diagonal[rows], diagonal[matrix.indices])
+    slight = np.flatnonzero(np.abs(matrix.data) < limits)
     diagonal += np.bincount(rows[slight], matrix.data[slight], diagonal.size)
     matrix.data[slight] = 0
     on_diagonal = np.flatnonzero(matrix.indices == rows)

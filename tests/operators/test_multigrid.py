@@ -133,7 +133,9 @@ def test_slight_diffusion_across_closed_streamlines_is_kept():
 @pytest.mark.parametrize("thorough", [False, True])
 def test_a_level_is_pyamgs(thorough):
     matrix = transport(20, 2, 0.1)
-    stage, coarse = coarsen(matrix, 0, thorough=thorough, thinned=False, kernels=None)
+    stage, coarse = coarsen(
+        matrix, 0, thorough=thorough, convective=False, thinned=False, kernels=None
+    )
     fine, expected = pyamg.ruge_stuben_solver(
         matrix.copy(),
         strength=("classical", {"theta": 0.25, "norm": "min"}),
@@ -163,3 +165,20 @@ def test_the_cycle_outlives_the_users_buffers():
     assert (matrix != poisson(40, 40)).nnz == 0
     matrix.data[:], matrix.indices[:], diagonal[:] = np.nan, 0, np.nan
     assert remaining_error(cycle, whole, 8) < 1e-4
+
+
+def test_rough_coefficients_in_3d_do_not_fill_the_levels():
+    rng, edges = np.random.default_rng(0), sparse.triu(poisson(14, 14, 14), 1, format="csr")
+    edges.data *= np.exp(1.5 * rng.normal(size=edges.nnz))
+    matrix = sparse.csr_array(edges + edges.T)
+    matrix += sparse.diags_array(poisson(14, 14, 14).sum(axis=1) - matrix.sum(axis=1))
+    entries = []
+    for thinned in (False, True):
+        level = matrix
+        for depth in range(3):
+            options = {"thorough": True, "convective": False, "thinned": thinned, "kernels": None}
+            level = coarsen(level, depth, **options)[1]
+        entries.append(level.nnz)
+        assert abs(level - level.T).max() < 1e-12
+    assert entries[1] < 0.6 * entries[0]
+    assert remaining_error(Multigrid(matrix, "matrix", thorough=True), matrix, 8) < 1e-3
