@@ -66,7 +66,7 @@ def test_sigkill_at_random_moments_and_inside_writes(tmp_path):
 
 @pytest.mark.parametrize("driver", dict.fromkeys(driver for driver, _, _ in CASES.values()))
 def test_a_pde_resumes(driver, file):
-    problem, x0 = gallery.semilinear_control(grid=15)
+    problem, x0 = gallery.semilinear_control(grid=7)
     whole = driver().solve(problem, x0)
     assert driver(max_iterations=2).solve(problem, x0, checkpoint=str(file)).nit == 2
     result = driver().solve(problem, x0, checkpoint=file)
