@@ -16,7 +16,7 @@ from scipy import sparse
 from inexact_sqp.checks import Vector, check_number
 
 from ..pde import PDEProblem
-from .mesh import along_axes, check_mesh, inner, product_of
+from .mesh import along_axes, between_faces, check_mesh, inner, product_of
 
 
 def boundary_control(
@@ -53,5 +53,6 @@ def boundary_control(
         regularization=cost * sparse.eye_array(controls),
         control_bounds=(0, 10),
         state_bounds=(-np.inf, 3.5),
+        interpolation=between_faces(grid, dim),
     )
     return problem, np.concatenate([target, np.full(controls, 5.0)])
