@@ -11,7 +11,7 @@ from ..checks import Vector
 from ..linear import InPlaceOperator, Operator, OperatorLike
 from ..problem import Problem
 from .differences import Differences
-from .functions import Objective, parse_constraint
+from .functions import Function, Objective, parse_constraint
 
 # A missing Hessian is formed by differences up to these sizes: of a given jac, and of values.
 _MOST_FROM_GRADIENTS, _MOST_FROM_VALUES = 100, 30
@@ -24,15 +24,13 @@ class Program:
         is_single = isinstance(constraints, Mapping) or not isinstance(constraints, Iterable)
         listed = [] if constraints is None else [constraints] if is_single else list(constraints)
         objective.check_size(x0.size)
-        parsed = [
-            parse_constraint(given, f"constraints[{index}]", x0, differences)
-            for index, given in enumerate(listed)
-        ]
         self.objective, self._n = objective, x0.size
-        self.constraints = [function for function, _ in parsed]
-        self.sides = [box for _, box in parsed]
-        for function in self.constraints:
+        self.constraints, self.sides = list[Function](), list[Box]()
+        for index, given in enumerate(listed):
+            function, box = parse_constraint(given, f"constraints[{index}]", x0, differences)
             function.check_size(x0.size)
+            self.constraints.append(function)
+            self.sides.append(box)
         self._ends = np.cumsum([box.lower.size for box in self.sides], dtype=int)
         self.is_differenced = any(f.jac is None for f in [objective, *self.constraints])
 
