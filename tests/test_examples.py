@@ -1,5 +1,6 @@
 import doctest
 import re
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -7,13 +8,23 @@ import pytest
 
 import inexact_sqp.problem
 from benchmarks.optima import OPTIMA
-from inexact_sqp import InexactNewton
+from inexact_sqp.driver import Driver
 
 ROOT = Path(__file__).parents[1]
+PAGES = sorted((ROOT / "docs").glob("*.md"))
+EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+EXTRAS = {"jax", "matplotlib", "mpi4py", "skfem", "torch"}
 
 
 def python_blocks(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+
+
+def skip_without_extras(code):
+    for extra in set(re.findall(r"^(?:import|from) (\w+)", code, flags=re.MULTILINE)) & EXTRAS:
+        pytest.importorskip(extra)
+    if ".plot(" in code:
+        pytest.importorskip("matplotlib")
 
 
 def test_the_readme_example_is_short_and_right():
@@ -25,12 +36,24 @@ def test_the_readme_example_is_short_and_right():
     assert np.abs(names["residual"](names["y"], names["u"])).max() < 1e-5
 
 
-@pytest.mark.parametrize("page", sorted((ROOT / "docs").glob("*.md")), ids=lambda page: page.name)
-def test_the_docs_examples_converge_and_links_lead_somewhere(page):
-    for code in python_blocks(page):
-        names = {}
-        exec(code, names)
-        assert names["result"].success
+@pytest.mark.parametrize(
+    "code",
+    [
+        pytest.param(code, id=f"{page.name}-{number}")
+        for page in PAGES
+        for number, code in enumerate(python_blocks(page))
+    ],
+)
+def test_the_docs_examples_converge(code, tmp_path, monkeypatch):
+    skip_without_extras(code)
+    monkeypatch.chdir(tmp_path)  # for the files that they write
+    names = {}
+    exec(code, names)
+    assert names["result"].success
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_pages_are_listed_and_links_lead_somewhere(page):
     links = re.findall(r"\]\(([\w./]+)[#)]", page.read_text(encoding="utf-8"))
     assert all((page.parent / link).exists() for link in links)
     assert f"docs/{page.name}" in (ROOT / "README.md").read_text(encoding="utf-8")
@@ -40,17 +63,23 @@ def test_the_docstring_example():
     assert tuple(doctest.testmod(inexact_sqp.problem)) == (0, 4)
 
 
-def test_counts_are_flat_on_unstructured_finite_elements_with_a_consistent_mass():
-    pytest.importorskip("skfem")
-    from examples.finite_elements import control_problem, unstructured_mesh
+@pytest.mark.parametrize("file", EXAMPLES, ids=lambda file: file.name)
+def test_every_example_runs_and_converges(file, monkeypatch):
+    code = file.read_text(encoding="utf-8")
+    skip_without_extras(code)
+    results, solve = [], Driver.solve
 
-    coarse, fine = (
-        InexactNewton().solve(*control_problem(unstructured_mesh(side))) for side in (63, 511)
-    )
-    for result in coarse, fine:
-        assert result.success
-        assert result.nit <= 8
-        assert not any(record.shift for record in result.history)
-    assert fine.inner_iterations <= 1.5 * coarse.inner_iterations
-    # Another discretization of the gallery's model.
-    assert fine.fun == pytest.approx(OPTIMA["semilinear_control", 511, 2], rel=1e-3)
+    def recorded(*arguments, **keywords):
+        results.append(solve(*arguments, **keywords))
+        return results[-1]
+
+    monkeypatch.setattr(Driver, "solve", recorded)
+    monkeypatch.setattr("sys.argv", [str(file)])
+    runpy.run_path(str(file), run_name="__main__")
+    assert results
+    assert all(result.success for result in results)
+    if file.name.startswith("autodiff"):
+        assert len(code.splitlines()) <= 30
+        assert results[0].x.size >= 100_000
+        assert results[0].fun == pytest.approx(OPTIMA["semilinear_control", 255, 2], rel=1e-7)
+        assert results[0].inner_iterations <= 40

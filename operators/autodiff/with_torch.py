@@ -91,7 +91,7 @@ def _pull(value: Any, x: Any, w: Any, keep: bool = False) -> Any:
     )[0]
 
 
-class _Float64Only(TorchFunctionMode):
+class _Float64Only(TorchFunctionMode):  # type: ignore[misc]
     """Watches what depends on the variables. `torch.zeros(n)` alone is enough to round it."""
 
     def __init__(self, name: str) -> None:

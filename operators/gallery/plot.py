@@ -2,52 +2,51 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from inexact_sqp import Result
 from inexact_sqp.checks import Vector
-
-try:
-    from matplotlib.axes import Axes
-    from matplotlib.backend_bases import FigureCanvasBase
-    from matplotlib.figure import Figure
-except ImportError as error:
-    raise ImportError('--plot needs the extra `plot`: pip install ".[plot]"') from error
+from inexact_sqp.picture import Figure, draw_convergence
 
 
 def check_path(path: Path) -> None:
-    formats = sorted(FigureCanvasBase.get_supported_filetypes())
+    formats = sorted(Figure().canvas.get_supported_filetypes())
     if path.suffix[1:].lower() not in formats:
         raise ValueError(f"--plot: expected a name ending in {', '.join(formats)}; got {path}")
     if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
         raise ValueError(f"--plot: cannot write {path}; expected a file in a writable folder")
 
 
-def draw(path: Path, title: str, state: Vector, control: Vector, result: Result) -> None:
-    figure = Figure(figsize=(13, 4), layout="constrained")
+def draw(
+    path: Path,
+    title: str,
+    state: Vector,
+    control: Vector,
+    result: Result,
+    labels: tuple[str, str] = ("s₁", "s₂"),
+) -> None:
+    figure = Figure(figsize=(14, 3.9), layout="constrained")
     figure.suptitle(title)
-    left, middle, right = figure.subplots(1, 3)
-    _draw_field(figure, left, "state y", state)
-    _draw_field(figure, middle, "control u", control)
-    inner = np.cumsum([record.inner_iterations for record in result.history])
-    for label, values in (
-        ("optimality ‖∇L‖", np.array([record.optimality for record in result.history])),
-        ("infeasibility ‖c‖", np.array([record.infeasibility for record in result.history])),
-    ):
-        right.semilogy(inner[values > 0], values[values > 0], "o-", label=label)
-    right.set(title="convergence (a dot is an outer iteration)", xlabel="Krylov iterations")
-    right.grid(alpha=0.3)
-    right.legend()
-    figure.savefig(path, dpi=110)
+    fields, convergence = figure.subfigures(1, 2, width_ratios=[4, 3])
+    left, right = fields.subplots(1, 2)
+    _draw_field(left, "state y", state, labels)
+    _draw_field(right, "control u", control, labels)
+    draw_convergence(convergence, result)
+    figure.savefig(path, dpi=90)
 
 
-def _draw_field(figure: Figure, axes: Axes, name: str, field: Vector) -> None:
-    if field.ndim == 3:
-        field, name = field[:, :, field.shape[2] // 2], f"{name}, middle plane"
-    limit = np.abs(field).max()
-    image = axes.imshow(
-        field.T, origin="lower", extent=(0, 1, 0, 1), cmap="RdBu_r", vmin=-limit, vmax=limit
-    )
-    axes.set(title=name, xlabel="s₁", ylabel="s₂")
-    figure.colorbar(image, ax=axes)
+def _draw_field(axes: Any, name: str, field: Vector, labels: tuple[str, str]) -> None:
+    if field.ndim == 1:
+        axes.plot(field)
+        axes.set(title=name, xlabel="boundary points, face by face")
+        return
+    while field.ndim > 2:
+        field, name = field[..., field.shape[-1] // 2], f"{name.split(',')[0]}, middle plane"
+    limit, colours = np.abs(field).max(), dict[str, Any]()
+    if field.min() < 0 < field.max():  # white is zero
+        colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    image = axes.imshow(field.T, origin="lower", extent=(0, 1, 0, 1), **colours)
+    axes.set(title=name, xlabel=labels[0], ylabel=labels[1])
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)))

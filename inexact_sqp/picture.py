@@ -1,0 +1,97 @@
+"""The picture of a solve's convergence. Importing this needs matplotlib."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+try:
+    from matplotlib.figure import Figure, FigureBase
+    from matplotlib.ticker import MaxNLocator
+except ImportError as error:
+    raise ImportError('plot needs the extra `plot`: pip install ".[plot]"') from error
+
+if TYPE_CHECKING:
+    from .result import Result
+
+__all__ = ["Figure", "draw_convergence", "plot"]
+
+
+def plot(result: "Result", path: str | os.PathLike[str] | None) -> Figure:
+    settings: dict[str, Any] = {"figsize": (9, 6), "layout": "constrained"}
+    if path is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(**settings)
+    elif isinstance(path, str | os.PathLike):
+        figure = Figure(**settings)  # which pyplot neither shows nor keeps
+    else:
+        raise TypeError(f"path: expected a file name, got {type(path).__name__}")
+    figure.suptitle(f"{result.method}: {result.status.name}, f = {result.fun:.9g}")
+    draw_convergence(figure, result)
+    if path is not None:
+        figure.savefig(path, dpi=110)
+    return figure
+
+
+def draw_convergence(figure: FigureBase, result: "Result") -> None:
+    """Four panels: residuals, inner iterations, shifts and step lengths."""
+    panels = figure.subplots(2, 2, sharex=True, squeeze=False)
+    residuals, inner, shifts, lengths = panels.flat
+    steps = np.arange(len(result.history))
+
+    def column(name: str) -> Any:
+        return np.array([getattr(record, name) for record in result.history])
+
+    def curves(axes: Any, title: str, labels: dict[str, str], absent: str) -> None:
+        """Zeros, which a logarithmic scale cannot show, leave gaps."""
+        for colour, (name, label) in enumerate(labels.items()):
+            values = column(name)
+            if (values > 0).any():
+                shown = np.where(values > 0, values, np.nan)
+                axes.semilogy(steps, shown, ".-", color=f"C{colour}", label=label)
+        axes.set_title(title)
+        if not axes.lines:
+            _say(axes, absent)
+            return
+        low, high = axes.dataLim.intervaly
+        if high < 10 * low:  # a decade at least
+            axes.set_ylim(high / 12, 1.5 * high)
+        if len(labels) > 1:
+            axes.legend(fontsize="small")
+
+    curves(
+        residuals,
+        "residuals",
+        {"optimality": "‖∇L‖", "infeasibility": "‖c‖", "complementarity": "duality gap"},
+        "all zero",
+    )
+    labels = {"shift": "of the Hessian", "regularization": "of the dual block"}
+    curves(shifts, "shifts", labels, "none")
+    curves(lengths, "step lengths", {"step_length": ""}, "no steps")
+    if (corrected := column("corrected")).any():
+        lengths.plot(
+            steps[corrected],
+            column("step_length")[corrected],
+            "o",
+            fillstyle="none",
+            label="corrected",
+        )
+        lengths.legend(fontsize="small")
+    inner.set_title("inner iterations")
+    if column("inner_iterations").any():
+        inner.bar(steps, column("inner_iterations"))
+        inner.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    else:
+        _say(inner, "none")
+    for axes in panels.flat:
+        axes.set_axisbelow(True)
+        axes.grid(alpha=0.3)
+    for axes in panels[-1]:
+        axes.set(xlabel="iteration", xlim=(-0.6, steps[-1] + 0.6))
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+
+
+def _say(axes: Any, text: str) -> None:
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="gray")
+    axes.set_yticks([])
