@@ -20,7 +20,7 @@ from .multigrid import Multigrid
 from .preconditioners import Jacobian, StateSolves, Transform
 
 _RESTART = 15
-_REFIT_COST = 10.0  # in cycles: a check that the levels still fit, and now and then new ones
+_REFIT_COST = 20.0  # in cycles: a check that the levels still fit, and now and then new ones
 
 
 class StateDecompositions:

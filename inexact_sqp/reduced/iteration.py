@@ -23,6 +23,7 @@ Options = TypeVar("Options", bound="ReducedDriver")
 
 HORIZON = 1e21  # growth of ‖x‖ at which a search ends, for the loop to judge
 _MOST_IDLE_STEPS = 30
+_STRETCH = 30.0  # of H₀, where measured steps make up for it
 _SINGULAR = (
     "The Jacobian is rank deficient, or too ill-conditioned to solve with, and a reduced method "
     "needs its right inverse. InexactNewton does not."
@@ -113,8 +114,10 @@ class ReducedIteration(abc.ABC, Generic[Options]):
 
     def _reset(self, frame: Frame) -> None:
         options, decomposition = self._options, frame.decomposition
-        first = decomposition.inverse_metric
-        self._matrix = inverse_hessian(self._space, decomposition.size, first, options.memory)
+        first, stretch = decomposition.inverse_metric, _STRETCH if options.measured_steps else 1.0
+        self._matrix = inverse_hessian(
+            self._space, decomposition.size, first, stretch, options.memory
+        )
         is_published = options.penalty == "published"
         self._rule = self._published_rule(frame) if is_published else Following(options, frame)
 

@@ -2,7 +2,9 @@
 
     H₊ = (I − δγᵀ/γᵀδ) H (I − γδᵀ/γᵀδ) + δδᵀ/γᵀδ
 
-It starts from H₀, the inverse of the decomposition's metric or else I, times γᵀδ / γᵀH₀γ.
+It starts from H₀, the inverse of the decomposition's metric or else I, times γᵀδ / γᵀH₀γ. BFGS
+mends an H that is too large much faster than one that is too small, so where a step that is too
+long costs nothing, the factor is stretched. A metric is a lower bound, which caps the factor at 1.
 """
 
 import abc
@@ -20,10 +22,13 @@ _MOST_PAIRS, _LEAST_PAIRS, _BUDGET = 100, 10, 1 << 25  # the last in numbers: 25
 
 
 class InverseHessian(abc.ABC):
-    def __init__(self, space: VectorSpace, size: int, first: Product | None) -> None:
-        self._space, self._size = space, size
+    def __init__(
+        self, space: VectorSpace, size: int, first: Product | None, stretch: float
+    ) -> None:
+        self._space, self._size, self._stretch = space, size, stretch
+        self._has_metric = first is not None
         self._first: Product = first or np.copy
-        self.updates = 0
+        self.updates, self._factor = 0, 1.0
 
     @abc.abstractmethod
     def __matmul__(self, g: Vector) -> Vector: ...
@@ -39,32 +44,45 @@ class InverseHessian(abc.ABC):
     def restore(self, state: State) -> None: ...
 
     def _scale(self, gamma: Vector, delta: Vector) -> float:
-        return self._space.dot(gamma, delta) / self._space.dot(gamma, self._first(gamma))
+        factor = self._space.dot(gamma, delta) / self._space.dot(gamma, self._first(gamma))
+        stretched = self._stretch * factor
+        return max(factor, min(stretched, 1.0)) if self._has_metric else stretched
 
 
 class Dense(InverseHessian):
-    """H₀ is scaled once, by the first pair."""
+    """H = factor · (what is left of H₀) + (what the pairs have added).
 
-    _matrix: Vector | None = None
+    As published, the first pair sets the factor for good. A stretched one follows every pair.
+    """
+
+    _parts: Vector | None = None
 
     def __matmul__(self, g: Vector) -> Vector:
-        return self._first(g) if self._matrix is None else self._matrix @ g
+        if self._parts is None:
+            return self._first(g)
+        left, added = self._parts @ g
+        return np.asarray(self._factor * left + added)
 
     def update(self, gamma: Vector, delta: Vector) -> None:
-        if self._matrix is None:
+        if self._parts is None or self._stretch > 1:
+            self._factor = self._scale(gamma, delta)
+        if self._parts is None:
             first = np.array([self._first(column) for column in np.eye(self._size)])
-            self._matrix = self._scale(gamma, delta) * (first + first.T) / 2
-        curvature, image = gamma @ delta, self._matrix @ gamma
-        pair = np.array([(1 + gamma @ image / curvature) / 2 * delta - image, delta / curvature])
-        self._matrix += pair.T @ pair[::-1]
+            self._parts = np.array([(first + first.T) / 2, np.zeros_like(first)])
+        curvature = gamma @ delta
+        for adds, part in enumerate(self._parts):
+            image = part @ gamma
+            weight = (adds + gamma @ image / curvature) / 2
+            pair = np.array([weight * delta - image, delta / curvature])
+            part += pair.T @ pair[::-1]
         self.updates += 1
 
     def save(self) -> State:
-        return {"updates": self.updates, "dense": self._matrix}
+        return {"updates": self.updates, "factor": self._factor, "parts": self._parts}
 
     def restore(self, state: State) -> None:
-        self.updates = state["updates"]
-        self._matrix = None if state["dense"] is None else np.array(state["dense"])
+        self.updates, self._factor = state["updates"], state["factor"]
+        self._parts = None if state["parts"] is None else np.array(state["parts"])
 
 
 class LimitedMemory(InverseHessian):
@@ -74,12 +92,13 @@ class LimitedMemory(InverseHessian):
     each pair. Storage: two vectors a pair.
     """
 
-    def __init__(self, space: VectorSpace, size: int, first: Product | None, pairs: int) -> None:
-        super().__init__(space, size, first)
+    def __init__(
+        self, space: VectorSpace, size: int, first: Product | None, stretch: float, pairs: int
+    ) -> None:
+        super().__init__(space, size, first, stretch)
         # Rings, whose rows take up memory only once they are written.
         self._deltas, self._gammas = np.empty((pairs, size)), np.empty((pairs, size))
         self._products = np.zeros((pairs, pairs))  # δᵢᵀγⱼ, where i is no newer than j
-        self._factor = 1.0
 
     def __matmul__(self, g: Vector) -> Vector:
         if not self.updates:
@@ -122,10 +141,10 @@ class LimitedMemory(InverseHessian):
 
 
 def inverse_hessian(
-    space: VectorSpace, size: int, first: Product | None, memory: int | None
+    space: VectorSpace, size: int, first: Product | None, stretch: float, memory: int | None
 ) -> InverseHessian:
     if memory is None and space.total(1) == 1 and size <= LARGEST_DENSE:
-        return Dense(space, size, first)
+        return Dense(space, size, first, stretch)
     affordable = _BUDGET * space.total(1) // (2 * max(space.total(size), 1))
     pairs = memory or min(max(affordable, _LEAST_PAIRS), _MOST_PAIRS)
-    return LimitedMemory(space, size, first, pairs)
+    return LimitedMemory(space, size, first, stretch, pairs)

@@ -47,7 +47,7 @@ class ReducedDriver(Driver):
     """
 
     memory: int | None = None
-    accuracy: float = 1e-2
+    accuracy: float = 0.03
     max_inner_iterations: int = 1000
     penalty: Literal["following", "published"] = "following"
     initial_penalty: float | None = None

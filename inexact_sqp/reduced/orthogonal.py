@@ -50,7 +50,10 @@ class SmoothBasis(Decomposition):
         if not (np.isfinite(lengths).all() and lengths.all()):
             raise RankDeficient
         left, values, right = linalg.svd(matrix / lengths[:, None], lapack_driver="gesvd")
-        if values[-1] <= _LEAST_SINGULAR_VALUE * values[0]:
+        # Rows may differ in their units, but not by so much that one is lost in another's rounding.
+        if values[-1] / values[0] <= max(
+            _LEAST_SINGULAR_VALUE, ROUNDING * lengths.max() / lengths.min()
+        ):
             raise RankDeficient
         self._inverse: Vector = (right[:m].T / values) @ (left.T / lengths)
         self.basis: Vector = right[m:].T

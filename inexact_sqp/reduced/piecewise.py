@@ -68,9 +68,9 @@ class PiecewiseIteration(ReducedIteration["PiecewiseLineSearch"]):
                 break
             level = rule.merit(frame) + (1 - options.strictness) * slack
             rate = options.sufficient_decrease * derivative
-            line = Line(direction, derivative, level, rate, not is_restored)
+            line = Line(direction, derivative, level, rate, not is_restored, transversal)
 
-            piece = self._search.along(frame, rule, line, is_restored=is_restored)  # step 2
+            piece = self._search.along(frame, rule, line)  # step 2
             if piece is None:
                 break
             frame, is_restored = piece.frame, piece.is_restored

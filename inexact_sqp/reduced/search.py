@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..checks import EPSILON, ROUNDING, Vector
 from ..evaluation import Evaluator, Values
+from ..merit import Merit
 from ..monitor import Monitor
 from .decomposition import RankDeficient
 from .frame import Frame, Frames
@@ -29,7 +30,8 @@ class Line:
     slope: float  # of the merit function at s = 0
     level: float
     rate: float
-    restores: bool  # whether the direction includes −A⁻c
+    restores: bool = False  # whether the direction includes −A⁻c
+    distance: float = 0.0  # about ‖A⁻c‖, and 0 where that is negligible
 
 
 @dataclass(frozen=True)
@@ -57,13 +59,7 @@ class Search:
         return ROUNDING * terms + weight * frame.c_noise
 
     def along(
-        self,
-        frame: Frame,
-        rule: PenaltyRule,
-        line: Line,
-        *,
-        is_restored: bool = False,
-        contraction: float | None = None,
+        self, frame: Frame, rule: PenaltyRule, line: Line, contraction: float | None = None
     ) -> Piece | None:
         """Backtrack from s = 1, by `contraction` or else by safeguarded quadratic interpolation."""
         merit, space = rule.merit, frame.space
@@ -72,21 +68,14 @@ class Search:
         shortest = EPSILON * frame.x_norm / (space.norm(line.direction) or 1.0)
         for _ in range(_MOST_TRIALS):
             trial = self._values(frame, line.direction, length)
-            bound, corrected, is_done = line.level + length * line.rate + noise, False, False
-            value = merit(trial)
-            if (
-                corrects
-                and trial.is_finite
-                and frame is self._frames.latest
-                and space.total(frame.m)
-            ):
-                kept = 0.0 if is_restored else 1 - length * line.restores
-                better, is_done = self._corrected(frame, rule, trial, line, length, kept, bound)
-                corrected, is_done = better is not trial, is_done and not kept
-                trial, value = better or trial, merit(better) if better else math.inf
-            if value <= bound:
-                if reached := self._frame_at(trial, frame):
-                    return Piece(reached, length, corrected, is_done)
+            better: Values | None = trial
+            bound, is_restored = line.level + length * line.rate + noise, False
+            if corrects and trial.is_finite and frame is self._frames.latest:
+                better, is_restored = self._corrected(frame, merit, trial, line, length, bound)
+            value = merit(better) if better else math.inf
+            if better and value <= bound:
+                if reached := self._frame_at(better, frame):
+                    return Piece(reached, length, better is not trial, is_restored)
                 value = math.inf
             length *= contraction or _interpolated(length * line.slope, value - start)
             if length < shortest:
@@ -147,39 +136,35 @@ class Search:
             return None
 
     def _corrected(
-        self,
-        frame: Frame,
-        rule: PenaltyRule,
-        trial: Values,
-        line: Line,
-        length: float,
-        kept: float,
-        bound: float,
+        self, frame: Frame, merit: Merit, trial: Values, line: Line, length: float, bound: float
     ) -> tuple[Values | None, bool]:
-        """Chord steps from the trial towards c = kept · c(frame), and whether they got there.
+        """Chord steps back to the constraints, and whether they got there.
 
-        None vetoes a step over which the linearization of c has lost its meaning.
+        From afar they aim only at the c that the linearization predicts. None vetoes a step over
+        which the linearization has lost its meaning.
         """
-        decomposition, space, merit = frame.decomposition, frame.space, rule.merit
-        reach = length * decomposition.reach(line.direction)
+        decomposition, space = frame.decomposition, frame.space
         limit = length * space.norm(line.direction)
-        accuracy = math.sqrt(self._frames.accuracy) * 2
-        for count in range(_MOST_CORRECTIONS):
+        negligible = _NEGLIGIBLE * length * decomposition.reach(line.direction)
+        kept = 1 - length * line.restores
+        if kept * line.distance <= limit / 3:
+            kept = 0.0
+        highest = frame.lagrangian(frame) + bound - merit(frame)
+        for _ in range(_MOST_CORRECTIONS):
             excess = trial.c - kept * frame.c if kept else trial.c
             if space.norm(excess) <= frame.c_noise:
-                return trial, True
-            step = decomposition.transversal(excess, accuracy)
+                return trial, not kept
+            step = decomposition.transversal(excess, math.sqrt(self._frames.accuracy))
             size = space.norm(step)
             better = self._values(trial, step, -1.0) if size <= limit else None
             if better is None or not better.is_finite:
-                is_lost = not count and trial.infeasibility > frame.infeasibility
+                is_lost = size > negligible and trial.infeasibility > 2 * frame.infeasibility
                 return None if is_lost else trial, False
             if merit(trial) <= bound < merit(better):
-                return trial, False
+                break
             trial, limit = better, 0.7 * size
-            is_hopeless = frame.lagrangian(trial) > frame.lagrangian(frame) + bound - merit(frame)
-            if size <= _NEGLIGIBLE * reach and (merit(trial) <= bound or is_hopeless):
-                return trial, True
+            if size <= negligible and (merit(trial) <= bound or frame.lagrangian(trial) > highest):
+                return trial, not kept
         return trial, False
 
 

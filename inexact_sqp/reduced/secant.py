@@ -13,7 +13,7 @@ from ..stopping import Estimate
 from .frame import Frame
 from .iteration import HORIZON, Outcome, ReducedIteration
 from .penalties import Bonnans, PenaltyRule
-from .search import Line, Piece, extrapolated
+from .search import Line, extrapolated
 
 if TYPE_CHECKING:
     from .options import ReducedSecant  # noqa: F401
@@ -26,28 +26,23 @@ class SecantIteration(ReducedIteration["ReducedSecant"]):
         return Bonnans(self._options, start, self._options.adaptation)
 
     def _step(self, start: Frame) -> Outcome:
-        x, middle = start.x, None
-        if start.infeasibility and not self._is_restored:
-            middle = self._transversal(start)
-            if middle is None:
-                return Outcome(None)
-        outcome = self._longitudinal(middle.frame if middle else start)
-        if middle and self._estimate:
-            shift = (middle.frame.x - x) / middle.length
-            self._estimate = replace(self._estimate, direction=self._estimate.direction + shift)
+        if self._is_restored or start.infeasibility == 0:
+            return self._longitudinal(start, 0.0)
+        # The transversal step, by Armijo's procedure: (3.4) to (3.6).
+        options, rule = self._options, self._rule
+        restoration = self._restoration(start)
+        slope = rule.transversal_slope(start)
+        line = Line(restoration, slope, rule.merit(start), options.sufficient_decrease * slope)
+        middle = self._search.along(start, rule, line, options.contraction)
+        if middle is None:
+            return Outcome(None)
+        left = middle.frame.infeasibility / start.infeasibility
+        outcome = self._longitudinal(middle.frame, left * self._space.norm(restoration))
+        assert self._estimate
+        self._estimate = replace(self._estimate, direction=self._estimate.direction + restoration)
         return outcome if outcome.last else replace(outcome, last=middle)
 
-    def _transversal(self, frame: Frame) -> Piece | None:
-        """Armijo's procedure, (3.4) to (3.6)."""
-        options, rule = self._options, self._rule
-        restoration = self._restoration(frame)
-        slope = rule.transversal_slope(frame)
-        line = Line(
-            restoration, slope, rule.merit(frame), options.sufficient_decrease * slope, True
-        )
-        return self._search.along(frame, rule, line, contraction=options.contraction)
-
-    def _longitudinal(self, y: Frame) -> Outcome:
+    def _longitudinal(self, y: Frame, distance: float) -> Outcome:
         """The search (2.12), and the update of statement 7."""
         options, rule, space = self._options, self._rule, self._space
         h, tangent, scale = self._direction(y)
@@ -60,11 +55,13 @@ class SecantIteration(ReducedIteration["ReducedSecant"]):
         frame, reference, tau = y, rule.merit(y), 0.0
         rate = options.sufficient_decrease * first_slope
         for turns in range(_MOST_TURNS):
-            line = Line(scale * tangent, scale * slope, reference + tau * rate, scale * rate, False)
-            piece = self._search.along(frame, rule, line, is_restored=True)  # (2.9)
+            level = reference + tau * rate  # (2.9)
+            line = Line(scale * tangent, scale * slope, level, scale * rate, distance=distance)
+            piece = self._search.along(frame, rule, line)
             if piece is None:
                 break
             frame, tau = piece.frame, tau + piece.length * scale
+            distance *= not piece.is_restored
             outcome = replace(outcome, last=piece, step_length=tau)
             before, slope = slope, space.dot(frame.reduced_gradient, h)
             if slope >= options.curvature * first_slope:  # (2.10)
