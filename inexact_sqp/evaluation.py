@@ -113,9 +113,21 @@ class Point(Values):
         self.multipliers, self.bound_multipliers = multipliers, bound_multipliers
         self.evaluator = evaluator
         self.is_degenerate = False  # whether the driver has seen λ grow without bound
-        self.n, self.m = self.x.size, self.c.size
+        self.n, self.m = self.x.size, self.c.size  # of this rank's slices: decide by the totals
         self.space = evaluator.space
         self._problem, self._counts = evaluator.problem, evaluator.counts
+
+    @cached_property
+    def total_n(self) -> int:
+        return self.space.total(self.n)
+
+    @cached_property
+    def total_m(self) -> int:
+        return self.space.total(self.m)
+
+    @property
+    def total_size(self) -> int:
+        return self.total_n + self.total_m
 
     @property
     def has_preconditioner(self) -> bool:
@@ -185,7 +197,7 @@ class Point(Values):
 
     @cached_property
     def jacobian_norm(self) -> float:
-        if not self.m:
+        if not self.total_m:
             return 0.0
         return two_norm([self.jacobian.rmatvec, self.jacobian.matvec] * 3, self.m, self.space)
 
@@ -204,7 +216,7 @@ class Point(Values):
     @cached_property
     def c_noise(self) -> float:
         """The rounding error to expect in ‖c‖."""
-        return self.rounding_error(self.jacobian.matvec, self.x) if self.m else 0.0
+        return self.rounding_error(self.jacobian.matvec, self.x) if self.total_m else 0.0
 
     @cached_property
     def optimality_noise(self) -> float:

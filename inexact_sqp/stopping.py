@@ -84,7 +84,7 @@ class RelativeTest:
     def __call__(self, point: Point) -> Targets:
         self._largest_x = max(self._largest_x, point.x_norm)
         size = max(point.x_norm, min(self._largest_x, 1.0))  # the solution may be 0
-        unit = min(size, math.sqrt(point.n))  # an offset in x must not raise the floors
+        unit = min(size, math.sqrt(point.total_n))  # an offset in x must not raise the floors
         optimality, noise = self._optimality_target(point, size, unit)
         infeasibility = self._infeasibility_target(point, size, unit)
         gap = optimality * unit

@@ -28,7 +28,9 @@ class AdaptiveForcing:
         if targets.are_met:  # this step is to show how far the solution still is
             return min(1e-2 if point.has_preconditioner else 1e-4, self._largest)
         # Accuracy beyond the stopping test is wasted, but a near miss costs a whole iteration.
-        goal = min(targets.optimality, weight * targets.infeasibility if point.m else math.inf)
+        goal = min(
+            targets.optimality, weight * targets.infeasibility if point.total_m else math.inf
+        )
         enough = 0.5 * goal / residual
         if forcing < 10 * enough:
             forcing = enough
@@ -37,4 +39,4 @@ class AdaptiveForcing:
 
 def is_cheap_to_solve(point: Point) -> bool:
     """Unpreconditioned residuals say little about the error, so finish where that is quick."""
-    return not point.has_preconditioner and point.n + point.m <= _TINY_SYSTEM
+    return not point.has_preconditioner and point.total_size <= _TINY_SYSTEM

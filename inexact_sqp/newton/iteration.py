@@ -44,7 +44,7 @@ class NewtonIteration:
         return self._regularized.is_active
 
     def __call__(self, point: Point, targets: Targets) -> Move:
-        if not (self._options.safeguards and point.m):
+        if not (self._options.safeguards and point.total_m):
             return self._step(point, targets)
         if not self._regularized.is_active:
             try:

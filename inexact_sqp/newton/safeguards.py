@@ -22,12 +22,13 @@ def hidden_negative_curvature(solver: KrylovSolver, point: Point) -> float:
     negative Ritz values, W is indefinite on the null space of A. MINRES repeats Ritz values once
     it loses orthogonality, so its count tells only where m is 0.
     """
-    if point.has_preconditioner or (point.m and not isinstance(solver, Gmres)):
+    m = point.total_m
+    if point.has_preconditioner or (m and not isinstance(solver, Gmres)):
         return 0.0
     values = solver.ritz_values()
-    if values.size <= point.m or values[point.m] >= -1e-10 * abs(values).max():
+    if values.size <= m or values[m] >= -1e-10 * abs(values).max():
         return 0.0
-    return -float(values[point.m])
+    return -float(values[m])
 
 
 def relaxed_penalty(penalty: float, point: Point) -> float:

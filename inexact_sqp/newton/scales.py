@@ -29,7 +29,7 @@ class PublishedScales:
         point = self._point
         columns = one_norm(point.jacobian.matvec, point.jacobian.rmatvec, point.n, point.space)
         rows = one_norm(point.jacobian.rmatvec, point.jacobian.matvec, point.m, point.space)
-        return min(math.sqrt(point.n) * columns, math.sqrt(point.m) * rows)
+        return min(math.sqrt(point.total_n) * columns, math.sqrt(point.total_m) * rows)
 
     def next_shift(self, shift: float, trial: Trial, hidden_curvature: float) -> float:
         return 10 * shift + self._options.initial_shift  # the sum of μ, 10 μ, 100 μ, …
@@ -58,7 +58,7 @@ class RelativeScales:
     @cached_property
     def weight(self) -> float:
         """ω = ‖W‖ / ‖A‖, where a dual regularization counts as more columns of A."""
-        if not self._point.m:
+        if not self._point.total_m:
             return 1.0
         return self.curvature / math.hypot(self.slope, math.sqrt(self._gamma * self.curvature))
 

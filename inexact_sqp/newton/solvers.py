@@ -67,14 +67,15 @@ class Solvers:
             return Minres(system, solution, residual, space)
         if self._options.restart:
             return Gmres(system, solution, residual, space, self._options.restart)
-        restart = max(FULL_BASIS**2 // system.size, 40)
-        early_restart = max(_BASIS_BYTES // (16 * system.size), 3)
+        size = system.point.total_size
+        restart = max(FULL_BASIS**2 // size, 40)
+        early_restart = max(_BASIS_BYTES // (16 * size), 3)
         return Gmres(system, solution, residual, space, restart, early_restart)
 
     def _suits_minres(self, system: PrimalDualSystem) -> bool:
         if system.preconditioner is None:
             # Unrestarted GMRES is MINRES without its loss of orthogonality.
-            return system.size > FULL_BASIS
+            return system.point.total_size > FULL_BASIS
         if self._is_spd is not None:
             return self._is_spd
         space = system.point.space

@@ -63,7 +63,7 @@ class Step(Generic[Tests]):
     def is_swamped(self) -> bool:
         """Whether δ has run off along the null space of Aᵀ, which leaves d to rounding error."""
         system, point = self.system, self.system.point
-        if not point.m or system.preconditioner or self.relative_residual <= 1e-6:
+        if not point.total_m or system.preconditioner or self.relative_residual <= 1e-6:
             return False
         dual = system.weight * point.space.norm(self.solution[point.n :]) * point.jacobian_norm
         return dual > 1e10 * point.residual(system.weight)
@@ -131,7 +131,7 @@ class StepComputation:
         accuracy: float,
     ) -> Step[Tests]:
         """Iterate on one matrix, until a test holds, W must be modified or the solver ends."""
-        remaining = self.options.max_inner_iterations or system.size
+        remaining = self.options.max_inner_iterations or system.point.total_size
         # Early iterates are far from the null space of A, so their curvature misleads (section 6).
         interval = 10 if system.preconditioner else 100
         for _ in range(_MOST_CONFIRMATIONS):

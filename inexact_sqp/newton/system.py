@@ -31,7 +31,7 @@ class PrimalDualSystem:
     def multiply(self, v: Vector, out: Vector) -> None:
         n, jacobian = self._n, self.point.jacobian
         self._shifted_hessian(v[:n], out[:n])
-        if self.point.m:
+        if self.point.total_m:
             jacobian.apply_transposed(v[n:], out[:n], self.weight, add=True)
             jacobian.apply(v[:n], out[n:], self.weight)
         if self._corner:
