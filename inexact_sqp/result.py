@@ -1,9 +1,14 @@
 """What a solve reports."""
 
 import enum
+import os
 from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING
 
 from .checks import Vector
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Status(enum.Enum):
@@ -111,6 +116,12 @@ class Result:
     @property
     def success(self) -> bool:
         return self.status is Status.CONVERGED
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the convergence into a file, or else into a new pyplot figure (extra `plot`)."""
+        from .picture import plot
+
+        return plot(self, path)
 
     def __repr__(self) -> str:
         return f"<Result {self.status.name}: fun={self.fun:.9g} after {self.nit} iterations>"
