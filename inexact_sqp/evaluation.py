@@ -77,6 +77,14 @@ class Evaluator:
                 violation = c - self.constraint_bounds.clip(c)
         return Values(x, f, violation, self.space.norm(violation), c)
 
+    def longest_step(self, direction: Vector) -> float:
+        """The step length, up to 1, that bounds leave straight."""
+        return 1.0
+
+    def share_of_step(self, length: float, direction: Vector) -> float:
+        """`length` as a share of that: a step that bounds cut short says nothing of curvature."""
+        return length if length == 1 else min(length / self.longest_step(direction), 1.0)
+
     def shorter_step(self, length: float, direction: Vector) -> float:
         """The step length to try after `length` has failed."""
         return length / 2

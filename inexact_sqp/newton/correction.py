@@ -15,6 +15,8 @@ def second_order_correction(step: Step, solvers: Solvers, trial: Values) -> Vect
     point, space = system.point, system.point.space
     if not trial.infeasibility > 2 * step.trial.primal_residual:
         return None  # c's curvature is not what spoilt the step
+    if point.evaluator.longest_step(step.solution[: point.n]) < 1:
+        return None  # bounds spoilt it, and a correction would push against them again
     solution, residual = np.zeros(system.size), np.zeros(system.size)
     space.scale(-system.weight, trial.c, residual[point.n :])
     initial = space.norm(residual)

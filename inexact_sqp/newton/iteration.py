@@ -90,8 +90,9 @@ class NewtonIteration:
         multipliers = point.multipliers.copy()
         point.space.axpy(accepted.length * scales.weight, step.solution[point.n :], multipliers)
         if options.safeguards:
-            self._damping = safeguards.next_damping(step.system.shift, step.trial, accepted.length)
-            self._watch.note(step.test, step.trial, point, accepted.length)
+            share = self._evaluator.share_of_step(accepted.length, step.solution[: point.n])
+            self._damping = safeguards.next_damping(step.system.shift, step.trial, share)
+            self._watch.note(step.test, step.trial, point, share)
         details = {
             "test": step.test or "none",
             "shift": step.system.shift,

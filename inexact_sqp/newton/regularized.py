@@ -187,7 +187,8 @@ class RegularizedIteration:
             raise stall(stalls.NO_PROGRESS)
         relaxation.note_step(accepted.values.infeasibility, step.system.shift > 0)
         self._was_unit_step = accepted.length == 1
-        self._damping = safeguards.next_damping(step.system.shift, trial, accepted.length)
+        share = self._evaluator.share_of_step(accepted.length, step.solution[: point.n])
+        self._damping = safeguards.next_damping(step.system.shift, trial, share)
         details = {
             "test": step.test or "none",
             "shift": step.system.shift,
