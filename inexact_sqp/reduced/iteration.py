@@ -155,7 +155,10 @@ class ReducedIteration(abc.ABC, Generic[Options]):
         return Move(frame, frame.multipliers, self._estimate, {"test": "none", "update": "reset"})
 
     def _stall(self, event: str) -> Stall:
-        remedy = "Check the derivatives; if they are right, tol may be below the noise in f and c."
+        remedy = (
+            "Check the derivatives. If they are right, tol may be below the noise in f and c, or "
+            "the Jacobian may be nearly rank deficient, which InexactNewton allows."
+        )
         if self._search.met_singularity:
             remedy = _SINGULAR
         return Stall(f"{event} {remedy}", self._estimate)
@@ -183,7 +186,13 @@ class ReducedIteration(abc.ABC, Generic[Options]):
 
     def _restoration(self, frame: Frame) -> Vector:
         """r = −A⁻c, with a penalty that pays for it."""
-        restoration = frame.decomposition.transversal(-frame.c, self._frames.accuracy)
+        for accuracy in self._frames.accuracy, EXACT:
+            restoration = frame.decomposition.transversal(-frame.c, accuracy)
+            left = self._space.norm(frame.jacobian.matvec(restoration) + frame.c)
+            if left <= frame.infeasibility / 2 + frame.c_noise:
+                break
+        else:  # a preconditioner that is singular too can hide this from the solve
+            raise RankDeficient
         if isinstance(self._rule, Following):
             self._search.price(frame, self._rule, restoration)
         return restoration
