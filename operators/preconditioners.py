@@ -4,10 +4,10 @@
     [ W_uy  W_uu  c_uᵀ ] [ u ] = [ b ]
     [ c_y   c_u   0    ] [ λ ]   [ r ]
 
-Both replace W_uu by the regularization R, drop W_yu, and cost one state and one adjoint cycle.
+Both replace W_uu by the regularization R (with the controls' barrier, if any), drop W_yu, and
+cost one state and one adjoint cycle.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
@@ -17,8 +17,6 @@ import numpy as np
 from inexact_sqp.checks import Vector
 from inexact_sqp.linear import InPlaceOperator, Operator
 from inexact_sqp.space import VectorSpace
-
-from .multigrid import ReusedMultigrid
 
 Transform: TypeAlias = Callable[[Vector], None]  # overwrites a vector with its image
 
@@ -71,18 +69,14 @@ def general(c_u: Operator, solves: StateSolves, control_solve: Transform) -> InP
     return _from_blocks(solve, *c_u.shape)
 
 
-def distributed_control(
-    c_y: Operator,
-    c_u: Operator,
-    hessian: Operator,
-    multigrid: ReusedMultigrid,
-    control_solve: Transform,
-    state_barrier: Vector | None = None,
+def presb(
+    c_u: Operator, solves: StateSolves, control_solve: Transform, gamma: Vector | float
 ) -> InPlaceOperator:
-    """PRESB (Axelsson, Farouq and Neytcheva, 2016), for W_yy ≈ γ² S with S = c_u R⁻¹ c_uᵀ.
+    """PRESB (Axelsson, Farouq and Neytcheva, 2016), for W_yy ≈ γ S γ with S = c_u R⁻¹ c_uᵀ.
 
-    Taking W_yy as γ² S + γ (c_y + c_yᵀ) lets the matrix factor through H = c_y + γ S. With exact
-    solves the eigenvalues lie in [1/2, 1] for every mesh and every weight of R.
+    Taking W_yy as γ S γ + γ c_y + c_yᵀ γ lets the matrix factor through H = c_y + S γ, which
+    `solves` are for. With exact solves and a constant γ that matches, the eigenvalues lie in
+    [1/2, 1] for every mesh and every weight of R. For γ = 0 it is `general`.
     """
     (m, k), space = c_u.shape, VectorSpace(c_u.shape[0])
 
@@ -91,30 +85,21 @@ def distributed_control(
         control_solve(u)
         c_u.apply(u, r, sign, add=True)
 
-    lumped = np.zeros(m)  # S on a constant
-    add_response(c_u.rmatvec(np.ones(m)), lumped, 1.0)
-    controlled = float(np.maximum(lumped, 0, out=lumped).sum())
-    observed = float(hessian.matvec(np.repeat([1.0, 0.0], [m, k]))[:m].sum())
-    gamma = math.sqrt(observed / controlled) if observed > 0 and controlled > 0 else 0.0
-    gamma = math.copysign(gamma, np.sign(c_y.diagonal()).sum())  # a model may have Δ or −Δ
-    if state_barrier is not None and observed > 0:
-        gamma = gamma * np.sqrt(1 + state_barrier * (m / observed))
-    lumped *= gamma
-    solves = multigrid.fit(c_y, lumped)
-
-    def add_gamma(v: Vector, out: Vector) -> None:
-        """out −= γ v."""
-        space.axpy(*((-gamma, v) if isinstance(gamma, float) else (-1.0, gamma * v)), out)
+    def subtract_gamma(v: Vector, out: Vector) -> None:
+        if isinstance(gamma, np.ndarray):
+            out -= gamma * v
+        else:
+            space.axpy(-gamma, v, out)
 
     def solve(a: Vector, b: Vector, r: Vector) -> None:
         add_response(b.copy(), r, -1.0)  # eliminates u
-        add_gamma(r, a)
+        subtract_gamma(r, a)
         t = np.empty_like(a)
         solves.solve_transposed(a, t)
         add_response(c_u.rmatvec(t), r, 1.0)
         solves.solve(r, a)  # y = H⁻¹ (r + S t)
         r[:] = t
-        add_gamma(a, r)  # λ = t − γ y
+        subtract_gamma(a, r)  # λ = t − γ y
         c_u.apply_transposed(r, b, -1.0, add=True)
         control_solve(b)
 

@@ -1,5 +1,6 @@
 """What a `PDEProblem` keeps during one solve, and how it makes its preconditioner from that."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
@@ -10,14 +11,15 @@ from inexact_sqp.checks import Vector
 from inexact_sqp.linear import Operator, OperatorLike
 
 from .decomposition import StateDecompositions
+from .matching import Response, barrier_weight, observation_weight
 from .multigrid import Coarsening, ReusedMultigrid
 from .preconditioners import (
     Jacobian,
     OwnSolves,
     StateSolves,
     Transform,
-    distributed_control,
     general,
+    presb,
 )
 from .regularization import Regularization, estimated_inverse
 
@@ -63,11 +65,22 @@ class Workspace:
         if diagonal is not None:
             on_y, on_u = (part if part.any() else None for part in (diagonal[:m], diagonal[m:-m]))
         control_solve = self._control_solve(shift, on_u)
+        if not self._recipe.is_distributed and (on_y is None or self._recipe.state_solver):
+            return general(c_u, self.state_solves(), control_solve)
+
+        c_y, response = self._assembled(), Response(c_u, control_solve)
+        gamma: Vector | float = 0.0
         if self._recipe.is_distributed:
             assert self.hessian
-            c_y, levels = self._assembled(), self._state_levels
-            return distributed_control(c_y, c_u, self.hessian, levels, control_solve, on_y)
-        return general(c_u, self.state_solves(), control_solve)
+            gamma = observation_weight(self.hessian, response)
+        if on_y is not None:
+            plain = response if on_u is None else Response(c_u, self._control_solve(shift, None))
+            gamma = np.hypot(gamma, barrier_weight(on_y, response, plain))
+        if not np.any(gamma):
+            return general(c_u, self._state_levels.fit(c_y), control_solve)
+        gamma *= math.copysign(1, np.sign(c_y.diagonal()).sum())  # a model may have Δ or −Δ
+        solves = self._state_levels.fit(c_y, gamma * response.lumped)
+        return presb(c_u, solves, control_solve, gamma)
 
     def decomposition(self) -> tuple[OperatorLike, OperatorLike]:
         assert self.jacobian

@@ -1,0 +1,57 @@
+"""PRESB's weight γ, which matches W_yy with γ² S, for the response S = c_u R⁻¹ c_uᵀ.
+
+Control bounds add their barrier to R, and so shrink S where they are active. State bounds add
+theirs to W_yy, and γ then varies from point to point.
+"""
+
+import math
+
+import numpy as np
+
+from inexact_sqp.checks import Vector
+from inexact_sqp.linear import Operator
+from inexact_sqp.space import VectorSpace
+
+from .preconditioners import Transform
+
+
+class Response:
+    """S, and `lumped`, its image of a constant."""
+
+    def __init__(self, c_u: Operator, control_solve: Transform) -> None:
+        self._c_u, self._control_solve = c_u, control_solve
+        self.lumped = np.maximum(self._product(np.ones(c_u.shape[0])), 0)
+        self.total = float(self.lumped.sum())
+
+    def is_like_mass(self) -> bool:
+        """Whether S treats rough vectors as it does a constant, so that lumping is fair."""
+        space = VectorSpace(self.lumped.size)
+        probe = space.probe(self.lumped.size)
+        lumped = space.dot(probe, self.lumped * probe)
+        return 0.05 * lumped < space.dot(probe, self._product(probe)) < 3 * lumped
+
+    def _product(self, v: Vector) -> Vector:
+        u = self._c_u.rmatvec(v)
+        self._control_solve(u)
+        return self._c_u.matvec(u)
+
+
+def observation_weight(hessian: Operator, response: Response) -> float:
+    """One γ for the whole domain, from W_yy's and S's images of a constant."""
+    m = response.lumped.size
+    observed = float(hessian.matvec(np.repeat([1.0, 0.0], [m, hessian.shape[0] - m]))[:m].sum())
+    return math.sqrt(observed / response.total) if observed > 0 and response.total > 0 else 0.0
+
+
+def barrier_weight(barrier: Vector, response: Response, unbounded: Response) -> Vector | float:
+    """γ for the states' barrier, where the control acts. `unbounded` has R without its barrier.
+
+    It is zero elsewhere. There the control acts from afar, which leaves few modes for the barrier
+    to disturb, and GMRES finds them.
+    """
+    if not unbounded.is_like_mass():
+        return 0.0
+    is_controlled = unbounded.lumped > 0
+    square = np.divide(barrier, unbounded.lumped, out=np.zeros_like(barrier), where=is_controlled)
+    square *= unbounded.total / (response.total or math.inf)
+    return np.asarray(np.sqrt(square, out=square))
