@@ -94,9 +94,15 @@ def check_keywords(given: Collection[str], known: Collection[str], owner: str) -
     for name in given:
         if name not in known:
             near = difflib.get_close_matches(name, known, n=1, cutoff=0.5)
-            near = [option for option in known if name.startswith(option)] or near
+            near = [option for option in known if _start_alike(name, option)] or near
             hint = f" Did you mean {near[0]}?" if near else ""
             raise TypeError(
                 f"{name}: expected an option of {owner}, got this unknown one.{hint} "
                 f"The options are {', '.join(known)}."
             )
+
+
+def _start_alike(first: str, second: str) -> bool:
+    """As do "maxiter" and "max_iterations", or "tolerance" and "tol"."""
+    short, long = sorted((first.replace("_", ""), second.replace("_", "")), key=len)
+    return long.startswith(short)

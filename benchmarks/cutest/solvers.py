@@ -31,7 +31,7 @@ def parse_solver(text: str) -> Solver:
     if head in PEERS:
         return Solver(text, partial(PEERS[head], **options), is_ours=False)
     name = head.removesuffix(".paper")
-    if name not in DRIVERS or not hasattr(inexact_sqp, name):
+    if name not in DRIVERS:
         raise ValueError(f"expected one of {', '.join([*DRIVERS, *PEERS])}, got {text!r}")
     kind = getattr(inexact_sqp, name)
     return Solver(text, partial(ours.solve, (kind if name == head else kind.paper)(**options)))

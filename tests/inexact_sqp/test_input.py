@@ -6,9 +6,17 @@ import functools
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.optimize import Bounds
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from inexact_sqp import InexactNewton, Problem, check_derivatives
+from inexact_sqp import (
+    InexactNewton,
+    PiecewiseLineSearch,
+    Problem,
+    ReducedSecant,
+    VariableMetric,
+    check_derivatives,
+)
 from operators import PDEProblem
 from tests.inputs import both_kinds, every_driver, model, same
 from tests.problems import altered, circle
@@ -18,8 +26,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:the matrix subclass:PendingDepre
 START = np.array([1.0, 0, 2, 1, -1, 0])
 
 
-def read_only(array):
-    array = np.array(array)
+def read_only(array, dtype=None):
+    array = np.array(array, dtype)
     array.flags.writeable = False
     return array
 
@@ -89,6 +97,12 @@ def clean(driver, kind, m=3, cubic=1):
     return result
 
 
+def two_steps(driver, problem, x0=START):
+    iterates = []
+    driver(max_iterations=2).solve(problem, x0, callback=iterates.append)
+    return np.concatenate([iterates[1].x, iterates[1].multipliers])
+
+
 def assert_close(result, expected, label="", tol=1e-6):
     assert result.success, label
     assert result.x == pytest.approx(expected.x, abs=tol), label
@@ -98,16 +112,26 @@ def assert_close(result, expected, label="", tol=1e-6):
 @every_driver
 @both_kinds
 def test_vectors_come_in_any_form(driver, kind):
+    expected = two_steps(driver, model(kind))
     for name, form in VECTORS.items():
-        result = driver().solve(model(kind, vector=form), form(START))
-        np.testing.assert_array_equal(result.x, clean(driver, kind).x, name, strict=True)
+        found = two_steps(driver, model(kind, vector=form), form(START))
+        np.testing.assert_array_equal(found, expected, name, strict=True)
 
 
 @every_driver
 @both_kinds
 def test_matrices_come_in_any_form(driver, kind):
+    @functools.cache
+    def expected(form):  # sparse matrices, arrays and operators may take different paths
+        problem = model(kind, matrix=form)
+        assert_close(driver().solve(problem, START), clean(driver, kind))
+        return two_steps(driver, problem)
+
     for name, form in MATRICES.items():
-        assert_close(driver().solve(model(kind, matrix=form), START), clean(driver, kind), name)
+        plain = aslinearoperator if "operator" in name else same
+        plain = sparse.csr_array if sparse.issparse(form(np.eye(2))) else plain
+        found = two_steps(driver, model(kind, matrix=form))
+        assert found == pytest.approx(expected(plain), abs=1e-9), name
 
 
 @every_driver
@@ -234,6 +258,29 @@ def test_functions_may_reuse_buffers_and_overwrite_arguments(driver, kind, tidy,
     assert_close(result, expected, tol=1e-12)
     assert result.nit == expected.nit
     assert check_derivatives(problem, START).ok
+
+
+@pytest.mark.parametrize("driver", [ReducedSecant, PiecewiseLineSearch])
+@pytest.mark.parametrize("form", [same, full_csr, careless_operator, np.asmatrix])
+def test_a_decomposition_may_be_as_careless(driver, form):
+    def decomposition(x):
+        inverse = np.linalg.inv(model(Problem).jacobian(x)[:, :3])
+        return form(np.vstack([inverse, np.eye(3)])), form(np.vstack([inverse, np.zeros((3, 3))]))
+
+    problem = model(Problem, wrap=careless, decomposition=careless(decomposition))
+    assert_close(driver().solve(problem, START), clean(driver, Problem))
+
+
+@pytest.mark.parametrize("driver", [InexactNewton, VariableMetric])
+@both_kinds
+def test_bounds_come_in_any_form(driver, kind):
+    name, open_sides = ("bounds", [np.inf] * 3) if kind is Problem else ("control_bounds", [])
+    upper = np.array([*open_sides, 0.5, 0.5, 0.5])
+    expected = driver().solve(model(kind, **{name: (np.full(upper.size, -9.0), upper)}), START)
+    assert expected.x[3:].max() == pytest.approx(0.5)
+    for bounds in Bounds(-9, upper), [-9, upper.tolist()], (-9, read_only(upper[:, None], "f4")):
+        result = driver().solve(model(kind, wrap=careless, **{name: bounds}), START)
+        assert_close(result, expected, tol=1e-12)
 
 
 @every_driver
