@@ -5,13 +5,14 @@ superlinearly. A merit function then cuts it short at every iteration.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from .checks import Vector, check_choice, check_integer
 from .evaluation import Point, Values
 from .line_search import Accepted, armijo_search
-from .loop import Move, State
+from .loop import Move, Stall, State
 from .merit import Merit
 
 Correction: TypeAlias = bool | Literal["coleman-conn"]  # True is Mayne and Polak's
@@ -45,15 +46,15 @@ class Remedies:
         self._owed, self._steps_left = 0.0, 0
         self._must_descend = False
 
-    @property
-    def is_on_credit(self) -> bool:
-        return self._best is not None
-
-    def retreat(self, at_once: bool = False) -> Move | None:
-        """The move back to the best point, if the watchdog's patience is over."""
-        if self._best is None or (self._steps_left > 0 and not at_once):
-            return None
+    def watch(self, step: Callable[[], Move]) -> Move:
+        """Take the step, or go back to the best point if a rise of φ was not made up for."""
+        if self._best is None:
+            return step()
+        if self._steps_left > 0:
+            with suppress(Stall):
+                return step()
         move, self._best, self._must_descend = self._best, None, True
+        assert move
         return move
 
     def search(

@@ -21,9 +21,9 @@ class KrylovSubproblem:
         self, point: Point, solvers: Solvers, limit: int | None, is_definite: bool
     ) -> None:
         self._point, self._solvers, self._is_definite = point, solvers, is_definite
-        self._limit = limit or point.space.total(point.n + point.m)
+        self._limit = limit or point.total_size
         self._weight = 1.0
-        if point.m and point.hessian_norm:
+        if point.total_m and point.hessian_norm:
             slope = _smooth_slope(point) or point.jacobian_norm or 1.0
             self._weight = point.hessian_norm / slope
         self._tolerances = (1e-13, 1e-13) if is_cheap_to_solve(point) else (1e-4, 1e-3, 1e-3)

@@ -200,12 +200,12 @@ class SecantMatrix:
         if self._given_initial:
             return None
         space = self._space
-        square = space.dot(s, self._metric.matvec(s) if self._metric else s)
-        curvature = space.dot(s, y) / square
-        if not curvature > _LEAST_COSINE * space.norm(s) * space.norm(y) / square:
+        sy, lengths = space.dot(s, y), space.norm(s) * space.norm(y)
+        if not sy > _LEAST_COSINE * lengths:
             return None
-        curvature *= (space.norm(s) * space.norm(y) / space.dot(s, y)) ** 2
-        return min(curvature, self._largest_initial)
+        if self._metric:
+            return min(sy / space.dot(s, self._metric.matvec(s)), self._largest_initial)
+        return space.dot(y, y) / sy
 
     def _automatic_augmentation(self, s: Vector, y: Vector, bs: Vector, q: Vector) -> float:
         """The least C that makes the curvature along s safely positive, and 0 if it is huge."""

@@ -8,18 +8,30 @@ from scipy.optimize import linprog
 
 from ..checks import Vector
 from ..evaluation import Point, Values
+from ..space import VectorSpace
 from .direction import Direction
+from .hessian import SecantMatrix
 from .model import active_rows
 from .qp import solve_qp
 
-LARGEST = 3000  # n + m
+_LARGEST = 3000  # n + m
 _SLACK_CURVATURE = 1e-3  # of the ℓ1 slacks, relative: DAQP needs some, and exactness survives it
 
 
+def check_size(space: VectorSpace, size: int) -> None:
+    if size > _LARGEST or space.total(1) > 1:
+        raise ValueError(
+            "problem: with inequalities, bounds, a trust region or direction='l1', VariableMetric "
+            f"is dense: expected one process and at most {_LARGEST:,} variables and constraints, "
+            f"got {space.total(1)} and {size:,}. InexactNewton has no such limit"
+        )
+
+
 class DenseSubproblem:
-    def __init__(self, point: Point, hessian: Vector, radius: float) -> None:
+    def __init__(self, point: Point, matrix: SecantMatrix, radius: float) -> None:
         self._point, evaluator = point, point.evaluator
         n, m = point.n, point.m
+        check_size(point.space, n + m)
         self._a = np.array([point.jacobian.rmatvec(unit) for unit in np.eye(m)]).reshape(m, n)
         self._g = point.lagrangian_gradient - point.multipliers @ self._a
         if point.bound_multipliers is not None:
@@ -30,7 +42,7 @@ class DenseSubproblem:
         self._below = bounds.lower - point.x if bounds else np.full(n, -np.inf)  # on d
         self._above = bounds.upper - point.x if bounds else np.full(n, np.inf)
         self._box = np.maximum(self._below, -radius), np.minimum(self._above, radius)  # (5.19)
-        self._b = hessian
+        self._b = matrix.storage.toarray()
         self._shift = 0.0
         self._convex = self._convexified()
 

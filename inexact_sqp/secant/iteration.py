@@ -1,31 +1,42 @@
 """One iteration of Powell's method: a subproblem, a search on the merit function, an update."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
 from ..checks import Vector
-from ..evaluation import Evaluator, Point, Values
+from ..evaluation import Evaluator, Point
 from ..line_search import Accepted
+from ..linear import OperatorLike
 from ..loop import Move, Stall, State
-from ..maratos import Corrections, Remedies
 from ..monitor import Monitor
 from ..newton import stalls
 from ..newton.options import InexactNewton
 from ..newton.safeguards import multipliers_have_run_away
 from ..newton.solvers import Solvers
 from ..stopping import Estimate, Targets
+from .differences import TypicalSize, difference_hessian
 from .direction import Subproblem
 from .equalities import KrylovSubproblem
 from .hessian import SecantMatrix
 from .inequalities import DenseSubproblem
 from .model import SecantModel, active_residual
 from .nearby import lend_hessian
+from .search import Search
 from .steering import Descent, Steering
 
 if TYPE_CHECKING:
     from .options import VariableMetric
+
+_INCONSISTENT = (
+    "The linearized constraints are inconsistent. Check that the constraints can be met, or try "
+    "another start or direction='auto'."
+)
+_NO_DECREASE = (
+    f"{stalls.NO_DECREASE} Test the derivatives with check_derivatives; if they are right, tol "
+    "may be below the noise in f and c, or the variables badly scaled."
+)
 
 
 class VariableMetricIteration:
@@ -37,14 +48,12 @@ class VariableMetricIteration:
         matrix: SecantMatrix,
         is_dense: bool,
     ) -> None:
-        self._options, self._monitor, self._is_dense = options, monitor, is_dense
-        self._model = SecantModel(matrix)
-        evaluator.hessian_model = lambda point: lend_hessian(point, self._model.at(point))
+        self._options, self._is_dense = options, is_dense
+        self._model, self._has_begun = SecantModel(matrix), False
         self._solvers = Solvers(InexactNewton(), evaluator.problem, monitor)
-        self._steering = Steering(weights_may_fall=options.safeguards)
-        self._remedies = Remedies(options.second_order_correction, options.watchdog)
-        self._patience = stalls.Patience()
+        self._steering, self._search = Steering(options.safeguards), Search(options, monitor)
         self._radius = options.trust_radius or math.inf
+        evaluator.hessian_model = self._hessian
 
     @property
     def method(self) -> str:
@@ -52,137 +61,108 @@ class VariableMetricIteration:
         return f"VariableMetric with {self._model.matrix}" + (f" and {solver}" if solver else "")
 
     def __call__(self, point: Point, targets: Targets) -> Move:
-        if retreat := self._remedies.retreat():
-            return retreat
-        if self._options.safeguards and 1 and multipliers_have_run_away(point):
+        if not self._has_begun:
+            self._has_begun = True
+            self._restart(point)
+        elif self._options.safeguards and multipliers_have_run_away(point):
             point.clear_multipliers()  # a large λ inflates B, which inflates the next λ
-            self._model.restart(point)
-            self._steering = Steering(weights_may_fall=True)
-            self._steering.is_wary = True
-        try:
-            return self._step(point, targets)
-        except Stall as stall:
-            if retreat := self._remedies.retreat(at_once=True):
-                return retreat
-            if not self._model.matrix.updates or (targets.are_met and stall.estimate):
-                raise
-        self._model.restart(point)  # B may be to blame
-        point._drop("hessian", "hessian_norm")
-        return self._step(point, targets)
+            self._restart(point)
+            self._steering = Steering(is_guarded=True)
+        return self._search.remedies.watch(partial(self._step_or_restart, point, targets))
 
     def save(self) -> State:
         return {
             "secant": self._model.save(),
             "merit": self._steering.save(),
-            "watchdog": self._remedies.save(),
+            "search": self._search.save(),
             "radius": self._radius,
         }
 
     def restore(self, state: State) -> None:
         self._model.restore(state["secant"])
         self._steering.restore(state["merit"])
-        self._remedies.restore(state["watchdog"])
-        self._radius = state["radius"]
+        self._search.restore(state["search"])
+        self._radius, self._has_begun = state["radius"], True
+
+    def _hessian(self, point: Point) -> OperatorLike:
+        if self._has_begun:
+            return lend_hessian(point, self._model.at(point))
+        # B₀ is a guess. The stopping test needs true curvature to know a start at the solution.
+        return difference_hessian(point, TypicalSize()(point), may_form=False)
+
+    def _restart(self, point: Point) -> None:
+        self._model.restart(point)
+        point._drop("hessian", "hessian_norm")
+
+    def _step_or_restart(self, point: Point, targets: Targets) -> Move:
+        try:
+            return self._step(point, targets)
+        except Stall as stall:
+            if not self._model.matrix.updates or (targets.are_met and stall.estimate):
+                raise
+        self._restart(point)  # B may be to blame
+        return self._step(point, targets)
 
     def _step(self, point: Point, targets: Targets) -> Move:
-        matrix = self._model.at(point)
-        subproblem: Subproblem
-        if self._is_dense:
-            subproblem = DenseSubproblem(point, matrix.storage.toarray(), self._radius)
-        else:
-            limit = self._options.max_inner_iterations
-            subproblem = KrylovSubproblem(point, self._solvers, limit, matrix.is_definite)
-        estimate, event = None, "The linearized constraints are inconsistent."
+        subproblem, first_estimate, message = self._subproblem(point), None, _INCONSISTENT
         for find in self._ways():
             if (descent := find(point, subproblem)) is None:
                 continue
-            estimate, event = _estimate(point, descent, targets) or estimate, stalls.NO_DECREASE
+            estimate, message = _estimate(point, descent, targets), _NO_DECREASE
             if accepted := self._search(point, subproblem, descent):
-                return self._move(point, descent, accepted, _estimate(point, descent, targets))
-            if targets.are_met and estimate:
+                return self._move(point, descent, accepted, estimate)
+            first_estimate = first_estimate or estimate
+            if descent.name == "reqp" or (targets.are_met and estimate):
                 break
-        raise Stall(f"{event} Check the derivatives, and try another start or direction.", estimate)
+        raise Stall(message, first_estimate)
 
-    def _ways(self) -> Iterator[Callable[[Point, Subproblem], Descent | None]]:
-        steering, choice = self._steering, self._options.direction
-        if choice == "auto":
-            yield steering.automatic
-        if choice == "relaxation":
-            yield steering.relaxation
-        if choice == "l1":
-            yield steering.l1
-        if choice in ("auto", "reqp"):
-            yield steering.least_squares
+    def _subproblem(self, point: Point) -> Subproblem:
+        matrix = self._model.at(point)
+        if self._is_dense:
+            return DenseSubproblem(point, matrix, self._radius)
+        limit = self._options.max_inner_iterations
+        return KrylovSubproblem(point, self._solvers, limit, matrix.is_definite)
 
-    def _search(self, point: Point, subproblem: Subproblem, descent: Descent) -> Accepted | None:
-        direction, merit, space = descent.direction, descent.merit, point.space
-        length, size = space.norm(direction.d), max(point.x_norm, 1.0)
-        noise = stalls.objective_noise(point, abs(direction.curvature) / (length**2 or 1.0))
-        price = 2 * point.infeasibility + point.c_noise if merit.norm == "square" else 1.0
-        noise += price * _largest_weight(descent) * point.c_noise
-        if not descent.reduction >= -noise:
-            return None
-
-        def restoring(trial: Values) -> Vector | None:
-            correction = subproblem.restoring(direction, trial)
-            return None if correction is None or space.norm(correction) > length else correction
-
-        limit = 10 * size if self._options.safeguards else math.inf
-        accepted = self._remedies.search(
-            merit,
-            point,
-            direction.d,
-            lambda: direction.multipliers,
-            Corrections(restoring, partial(subproblem.tangential, direction)),
-            required_decrease=self._options.sufficient_decrease * descent.reduction,  # (2.15)
-            slope=direction.curvature / 2 + descent.reduction,
-            longest=limit / length if length > limit else 1.0,
-            shortest=1e-10 * size / max(length, size),
-            noise=noise,
-            box=point.evaluator.bounds,
-            poll=self._monitor.poll,
-        )
-        if accepted:
-            is_sound = merit(point) - merit(accepted.values) > noise
-            weight = point.hessian_norm / (point.jacobian_norm or 1.0)
-            if self._patience.is_lost(point.residual(weight), is_sound):
-                return None
-        return accepted
+    def _ways(self) -> list[Callable[[Point, Subproblem], Descent | None]]:
+        steering = self._steering
+        if self._options.direction == "auto":
+            return [steering.automatic, steering.least_squares]
+        chosen = {"l1": steering.l1, "xi": steering.relaxation, "reqp": steering.least_squares}
+        return [chosen[self._options.direction]]
 
     def _move(
         self, point: Point, descent: Descent, accepted: Accepted, estimate: Estimate | None
     ) -> Move:
-        direction, matrix = descent.direction, self._model.matrix
-        multipliers, bound_multipliers = direction.multipliers, direction.bound_multipliers
-        if accepted.length < 0.01 and point.m:
-            self._steering.is_wary = True
+        direction = descent.direction
+        self._steering.note(accepted.length)
         if self._radius < math.inf:
             taken = accepted.length * point.space.max_norm(direction.d)
-            grown = max(self._radius, 2 * taken)
-            self._radius = grown if accepted.length == 1 else max(taken, self._radius / 4)
+            is_whole = accepted.length == 1
+            self._radius = (
+                max(self._radius, 2 * taken) if is_whole else max(taken, self._radius / 4)
+            )
         details = {
             "test": descent.name,
             "shift": direction.shift,
-            "penalty": _largest_weight(descent),
+            "penalty": descent.penalty,
             "step_length": accepted.length,
             "corrected": accepted.corrected,
             "update": self._model.outcome,
         }
-        if matrix.kind in ("augmented-lagrangian", "structured") and matrix.augmentation and 1:
-            # Tapia's (2.2) has ∇f + C Aᵀc for ∇f, which changes the multipliers alone.
-            pull = matrix.augmentation * active_residual(point.raw_c, point, multipliers)
-            shifted = multipliers - pull
-            if rows := point.evaluator.constraint_bounds:
-                shifted[(shifted * multipliers < 0) & (rows.lower < rows.upper)] = 0
-            multipliers = shifted
-        move = Move(accepted.values, multipliers, estimate, details, bound_multipliers)
+        multipliers = self._multipliers(point, descent)
+        move = Move(accepted.values, multipliers, estimate, details, direction.bound_multipliers)
         self._model.leave(point, move)
         return move
 
-
-def _largest_weight(descent: Descent) -> float:
-    merit = descent.merit
-    return merit.penalty * (1.0 if merit.weights is None else merit.space.max_norm(merit.weights))
+    def _multipliers(self, point: Point, descent: Descent) -> Vector:
+        """Where B holds C AᵀA, Tapia's (2.2) has ∇f + C Aᵀc for ∇f, which changes λ₊ alone."""
+        matrix, multipliers = self._model.matrix, descent.direction.multipliers
+        if matrix.kind == "augmented-scale" or not matrix.augmentation or descent.name != "qp":
+            return multipliers
+        shifted = multipliers - matrix.augmentation * active_residual(point, multipliers)
+        if rows := point.evaluator.constraint_bounds:
+            shifted[(shifted * multipliers < 0) & (rows.lower < rows.upper)] = 0
+        return shifted
 
 
 def _estimate(point: Point, descent: Descent, targets: Targets) -> Estimate | None:

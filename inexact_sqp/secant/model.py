@@ -22,7 +22,7 @@ class SecantModel:
         gradient += _without_bounds(point)
         pull = None
         if self.matrix.kind == "augmented-lagrangian":
-            pull = point.jacobian.rmatvec(_active_residual(point, move.multipliers))
+            pull = point.jacobian.rmatvec(active_residual(point, move.multipliers))
         self._pending = {"x": point.x, "gradient": gradient, "pull": pull}
 
     def at(self, point: Point) -> SecantMatrix:
@@ -31,7 +31,7 @@ class SecantModel:
             pending, self._pending = self._pending, None
             s, y, q = point.x - pending["x"], _without_bounds(point) - pending["gradient"], None
             if pending["pull"] is not None:  # (4.3)
-                residual = _active_residual(point, point.multipliers)
+                residual = active_residual(point, point.multipliers)
                 q = point.jacobian.rmatvec(residual) - pending["pull"]
             elif self.matrix.is_augmented:  # (4.6)
                 image = point.jacobian.matvec(s)
@@ -63,17 +63,14 @@ def active_rows(point: Point, multipliers: Vector) -> Vector:
     return np.where((rows.lower == rows.upper) | (multipliers != 0), 1.0, 0.0)
 
 
-def active_residual(raw_c: Vector, point: Point, multipliers: Vector) -> Vector:
+def active_residual(point: Point, multipliers: Vector) -> Vector:
     """c minus the bound that its multiplier points to, and zero in the other rows."""
     rows = point.evaluator.constraint_bounds
     if rows is None:
-        return raw_c
+        return point.raw_c
     bound = np.where(multipliers > 0, rows.upper, rows.lower)
-    return np.where((active_rows(point, multipliers) > 0) & np.isfinite(bound), raw_c - bound, 0.0)
-
-
-def _active_residual(point: Point, multipliers: Vector) -> Vector:
-    return active_residual(point.raw_c, point, multipliers)
+    is_active = (active_rows(point, multipliers) > 0) & np.isfinite(bound)
+    return np.where(is_active, point.raw_c - bound, 0.0)
 
 
 def _without_bounds(point: Point) -> Vector:

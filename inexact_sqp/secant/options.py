@@ -10,6 +10,7 @@ from ..maratos import Correction, check_remedies
 from ..monitor import Monitor
 from .formula import Scale
 from .hessian import SecantMatrix, Update, check_update
+from .inequalities import check_size
 from .iteration import VariableMetricIteration
 from .qp import load_daqp
 
@@ -19,14 +20,50 @@ _AUTOMATIC_MEMORY = 20
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class VariableMetric(Driver):
-    """Powell's variable metric SQP method, from first derivatives alone."""
+    """Powell's variable metric SQP method, from first derivatives alone.
+
+    With equalities alone it is matrix-free. Inequalities, bounds, a trust region and
+    `direction="l1"` make the subproblem a dense quadratic program, which needs the extra `qp` and
+    suits up to some hundreds of variables. `tol`, the limits and the stopping test are those of
+    `InexactNewton`.
+
+    Args:
+        update: How B learns; see `SecantHessian`.
+        scale: "bfgs", "dfp", "psb", or φ in [0, 1] for (1 − φ) BFGS + φ DFP.
+        memory: How many updates B keeps. None: all, in an array. "auto" is None up to 500
+            variables or with a dense subproblem, and else 20.
+        augmentation: Tapia's C. None chooses it at each update.
+        initial_hessian: γ of B₀ = γ · metric. None takes it from the problem.
+        direction: "auto" is the quadratic program, and REQP where its constraints are inconsistent
+            or nearly so. "l1" is always (5.1), "xi" (5.5) and "reqp" (5.10).
+        trust_radius: The first h of the box (5.19), which then follows the steps. None: no box.
+        second_order_correction: True for Mayne and Polak's, "coleman-conn", or False.
+        watchdog: How many steps may follow a rise of the merit function before it must be made
+            up for. 0 allows no rise.
+        sufficient_decrease: σ of (2.15).
+        max_inner_iterations: The limit on Krylov iterations for one system. None: n + m.
+        safeguards: Whether to limit the step and the growth of ‖c‖, let the weights fall, reset
+            runaway multipliers, and turn to REQP before the constraints are quite inconsistent.
+
+    Example:
+        >>> from inexact_sqp import Problem, VariableMetric
+        >>> disc = Problem(
+        ...     objective=lambda x: x[0] + x[1],
+        ...     gradient=lambda x: [1, 1],
+        ...     constraints=lambda x: [x @ x],
+        ...     jacobian=lambda x: [2 * x],
+        ...     constraint_bounds=(None, 2),
+        ... )
+        >>> VariableMetric().solve(disc, [0.5, -2.0]).x.round(6)
+        array([-1., -1.])
+    """
 
     update: Update = "damped"
     scale: Scale = "bfgs"
     memory: int | Literal["auto"] | None = "auto"
     augmentation: float | None = None
     initial_hessian: float | None = None
-    direction: Literal["auto", "l1", "relaxation", "reqp"] = "auto"
+    direction: Literal["auto", "l1", "xi", "reqp"] = "auto"
     trust_radius: float | None = None
     second_order_correction: Correction = True
     watchdog: int = 0
@@ -41,7 +78,7 @@ class VariableMetric(Driver):
             "update": "damped",
             "memory": None,
             "initial_hessian": 1.0,
-            "direction": "relaxation",
+            "direction": "xi",
             "second_order_correction": False,
             "watchdog": 0,
             "sufficient_decrease": 0.1,
@@ -55,7 +92,7 @@ class VariableMetric(Driver):
             check_choice(self.memory, "memory", ("auto", None))
         memory = None if self.memory == "auto" else self.memory
         check_update(self.update, self.scale, memory, self.augmentation)
-        check_choice(self.direction, "direction", ("auto", "l1", "relaxation", "reqp"))
+        check_choice(self.direction, "direction", ("auto", "l1", "xi", "reqp"))
         check_remedies(self.second_order_correction, self.watchdog)
         check_choice(self.safeguards, "safeguards", (True, False))
         check_number(self.sufficient_decrease, "sufficient_decrease", below=1)
@@ -69,11 +106,14 @@ class VariableMetric(Driver):
         n = evaluator.space.total(evaluator.n)
         is_dense = evaluator.has_inequalities or self.direction == "l1" or bool(self.trust_radius)
         if is_dense:
+            check_size(evaluator.space, n)
             load_daqp()
         memory = self.memory
         if memory == "auto":
             is_small = n <= _LARGEST_DENSE and evaluator.space.total(1) == 1
             memory = None if is_dense or is_small else _AUTOMATIC_MEMORY
+        if memory is None and evaluator.space.total(1) > 1:
+            raise ValueError("memory: expected a number with comm, since None is a dense matrix")
         matrix = SecantMatrix(
             evaluator.n,
             evaluator.space,

@@ -13,6 +13,8 @@ from ..loop import State
 from ..space import VectorSpace
 from .formula import Scale, scale_vector, secant
 
+_LARGEST_ARRAY = 5000
+
 
 @dataclass(frozen=True)
 class Pair:
@@ -29,6 +31,11 @@ class Pair:
 
 class Dense:
     def __init__(self, n: int, scale: Scale, metric: Operator | None, space: VectorSpace) -> None:
+        if n > _LARGEST_ARRAY:
+            raise ValueError(
+                f"memory: expected a number for more than {_LARGEST_ARRAY:,} variables, since None "
+                f"is an n × n array; got None for {n:,}"
+            )
         self._scale, self._space = scale, space
         self._metric = np.eye(n)
         if metric:
