@@ -4,21 +4,25 @@ import os
 from pathlib import Path
 from typing import Any
 
-from . import archive
 from .evaluation import Evaluator, Point
 from .journal import Journal, Kept
 from .monitor import Monitor
 from .result import Record
+from .shards import OtherRanks, Shards
 
 _KIND, _FORMAT = "inexact-sqp checkpoint", 1
 _SAME_VALUE = 1e-6  # a simulation need not repeat itself to the last bit
 
 
 class Checkpoint:
-    """One file, for one driver and one problem."""
+    """One file, for one driver and one problem. On several ranks it points to a file of each."""
 
     def __init__(
-        self, path: str | os.PathLike[str], driver: str, options: dict[str, str], n: int
+        self,
+        path: str | os.PathLike[str],
+        driver: str,
+        options: dict[str, str],
+        evaluator: Evaluator,
     ) -> None:
         """Read the file if there is one, before anything is evaluated."""
         if not isinstance(path, str | os.PathLike):
@@ -27,7 +31,8 @@ class Checkpoint:
         self._identity = {"kind": _KIND, "format": _FORMAT, "driver": driver, "options": options}
         if self.path.is_dir() or not self.path.parent.is_dir():
             raise self._refusal("is not a file in a folder that exists")
-        self._saved = self._read(n) if self.path.exists() else None
+        self._files = Shards(self.path, evaluator.space)
+        self._saved = self._read(evaluator.n) if self._files.exist() else None
 
     def write(
         self, journal: Journal, monitor: Monitor, point: Point, algorithm: dict[str, Any] | None
@@ -41,7 +46,7 @@ class Checkpoint:
             "inner_iterations": monitor.inner_iterations,
             "algorithm": algorithm,
         }
-        archive.write(self.path.resolve(), tree)
+        self._files.write(tree)
 
     def resume(
         self, journal: Journal, monitor: Monitor, evaluator: Evaluator
@@ -66,7 +71,9 @@ class Checkpoint:
 
     def _read(self, n: int) -> Any:
         try:
-            saved = archive.read(self.path)
+            saved = self._files.read()
+        except OtherRanks as error:
+            raise self._refusal(str(error)) from None
         except ValueError as error:
             raise self._refusal(f"is truncated, damaged or no checkpoint ({error})") from None
         if not isinstance(saved, dict) or saved.get("kind") != _KIND:

@@ -24,7 +24,8 @@ from .loop import Callback, Iteration, Loop
 from .monitor import Monitor
 from .problem import Problem
 from .progress import Table
-from .result import Result
+from .result import Iterate, Result
+from .space import space_on, together
 from .stopping import PublishedTest, RelativeTest, StoppingTest
 
 _STOPPING_TESTS: dict[str, type[RelativeTest | PublishedTest]] = {
@@ -88,15 +89,33 @@ class Driver(abc.ABC):
         """
         if not isinstance(problem, Problem):
             raise TypeError(f"problem: expected a Problem, got {type(problem).__name__}")
+        with together(problem.comm):
+            return self._solve(problem, x0, multipliers, callback, verbose, checkpoint)
+
+    def _solve(
+        self,
+        problem: Problem,
+        x0: ArrayLike | Result,
+        multipliers: ArrayLike | None,
+        callback: Callback | None,
+        verbose: bool,
+        checkpoint: str | os.PathLike[str] | None,
+    ) -> Result:
         check_functions({}, {"callback": callback})
+        if problem.comm is not None:
+            self._check_ranks(problem, x0, checkpoint)
         earlier = problem._carried(x0) if isinstance(x0, Result) else None
         x = as_finite_vector(earlier.x if earlier else x0, problem._variable_count(), "x0")
         evaluator = Evaluator(problem, x.size)
-        if not evaluator.space.total(x.size):
+        space = evaluator.space
+        if not space.total(x.size):
             raise ValueError("x0: expected at least one variable, got none")
         saved = None if checkpoint is None else self._checkpoint(checkpoint, evaluator)
-        table = Table(evaluator.has_inequalities) if verbose else None
-        monitor = Monitor(self.max_time, table, self.max_evaluations, evaluator.counts)
+        table = Table(evaluator.has_inequalities) if space.any(verbose) and not space.rank else None
+        if space.any(callback is not None) and callback is None:
+            callback = _go_on
+        max_time = -space.largest(-math.inf if self.max_time is None else -self.max_time)[0]
+        monitor = Monitor(space, max_time, table, self.max_evaluations, evaluator.counts)
         iteration = self._iteration(evaluator, monitor)
         problem._forget()
         try:
@@ -112,6 +131,18 @@ class Driver(abc.ABC):
             if table:
                 table.close()
 
+    def _check_ranks(self, problem: Problem, x0: object, checkpoint: object) -> None:
+        """Ranks that were asked for different things would part ways, and wait for each other."""
+        space = space_on(problem.comm, 0)
+        space.check_same({"driver": type(self).__name__})
+        options = {option.name: getattr(self, option.name) for option in fields(self)}
+        del options["max_time"]  # it is often computed from a deadline; the least counts
+        given = {
+            "x0": "a Result" if isinstance(x0, Result) else "an array",
+            "checkpoint": None if checkpoint is None else str(checkpoint),
+        }
+        space.check_same(options | problem._structure() | given)
+
     def _changed_options(self) -> dict[str, str]:
         return {
             option.name: repr(getattr(self, option.name))
@@ -126,7 +157,7 @@ class Driver(abc.ABC):
         }
         options["has_hessian"] = repr(evaluator.problem.hessian is not None)
         options["has_inequalities"] = repr(evaluator.has_inequalities)
-        return Checkpoint(path, type(self).__name__, options, evaluator.n)
+        return Checkpoint(path, type(self).__name__, options, evaluator)
 
     def _first_x(self, evaluator: Evaluator, x0: Vector, is_warm: bool) -> Vector:
         """Where the user's functions are first called."""
@@ -138,6 +169,10 @@ class Driver(abc.ABC):
     @abc.abstractmethod
     def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
         """The algorithm's state for one solve."""
+
+
+def _go_on(iterate: Iterate) -> None:
+    """The callback of a rank that has none, where others have."""
 
 
 def _starting_point(

@@ -17,7 +17,10 @@ from .linear import Operator, OperatorLike, Product
 from .norms import two_norm
 from .problem import Problem
 from .result import CannotEvaluate, Counts
-from .space import VectorSpace
+from .space import space_on
+
+# For a rank that gives no bounds where others do.
+_OPEN, _ZERO = (np.full(1, -np.inf), np.full(1, np.inf)), (np.zeros(1), np.zeros(1))
 
 
 class Evaluator:
@@ -26,28 +29,28 @@ class Evaluator:
     def __init__(self, problem: Problem, n: int) -> None:
         self.problem, self.n = problem, n
         self.m: int | None = None  # known from the first evaluation
-        self.space = VectorSpace(n)
+        self.space = space = space_on(problem.comm, n)
         self.counts = Counts()
         self.metric = None if problem.metric is None else Operator(problem.metric, (n, n), "metric")
         # A driver that does without the user's Hessian puts its own model here.
         self.hessian_model: Callable[[Point], OperatorLike] | None = None
         self.automatic: AutomaticPreconditioner | None = None  # a driver may ask for it
         self.bounds = None  # also where all are infinite
-        if problem.bounds is not None:
-            box = Box(*problem.bounds).sized(n, "bounds")
-            if self.space.total(np.isfinite(box.lower).sum() + np.isfinite(box.upper).sum()):
+        if space.any(problem.bounds is not None):
+            box = Box(*problem.bounds or _OPEN).sized(n, "bounds")
+            if space.total(np.isfinite(box.lower).sum() + np.isfinite(box.upper).sum()):
                 self.bounds = box
         self.has_inequalities = self.bounds is not None
-        if problem.constraint_bounds is not None:
-            lower, upper = problem.constraint_bounds
-            self.has_inequalities |= self.space.total((lower < upper).sum()) > 0
+        self._sides = None
+        if space.any(problem.constraint_bounds is not None):
+            self._sides = Box(*problem.constraint_bounds or _ZERO)
+            self.has_inequalities |= space.any((self._sides.lower < self._sides.upper).any())
 
     @cached_property
     def constraint_bounds(self) -> Box | None:
         """Known from the first evaluation. None stands for c = 0."""
         assert self.m is not None
-        given = self.problem.constraint_bounds
-        return None if given is None else Box(*given).sized(self.m, "constraint_bounds")
+        return self._sides and self._sides.sized(self.m, "constraint_bounds")
 
     @cached_property
     def metric_norm(self) -> float:
@@ -59,13 +62,15 @@ class Evaluator:
         return norm
 
     def values(self, x: Vector) -> "Values":
-        c = np.empty(0)
+        c, problem, space = np.empty(0), self.problem, self.space
         try:
             self.counts.objective += 1
-            f = as_scalar(self.problem.objective(x.copy()), "objective(x)")
-            if self.problem.constraints is not None:
+            f = as_scalar(space.evaluate(problem.objective, x.copy()), "objective(x)")
+            f = space.common(f, "objective(x)")
+            if problem.constraints is not None:
                 self.counts.constraints += 1
-                c = as_vector(self.problem.constraints(x.copy()), self.m, "constraints(x)").copy()
+                name = "constraints(x)"
+                c = as_vector(space.evaluate(problem.constraints, x.copy()), self.m, name).copy()
         except CannotEvaluate as error:
             if self.m is None:
                 raise ValueError(f"x0: expected a point with values, got {error!r}") from error
@@ -190,7 +195,8 @@ class Point(Values):
         if self._problem.jacobian is not None:
             self._counts.jacobian += 1
             source = self._problem.jacobian(*self._arguments(self.x))
-        return _Counted(source, (self.m, self.n), "jacobian(x)", self._counts, "jacobian")
+        counts = self._counts if self.total_m else Counts()
+        return _Counted(source, (self.m, self.n), "jacobian(x)", counts, "jacobian")
 
     @cached_property
     def hessian(self) -> Operator:
@@ -284,11 +290,11 @@ class _Counted(Operator):
         self._counts, self._counter = counts, f"{kind}_products"
 
     def apply(self, v: Vector, out: Vector, factor: float = 1.0, add: bool = False) -> None:
-        setattr(self._counts, self._counter, getattr(self._counts, self._counter) + bool(out.size))
+        setattr(self._counts, self._counter, getattr(self._counts, self._counter) + 1)
         super().apply(v, out, factor, add)
 
     def apply_transposed(
         self, v: Vector, out: Vector, factor: float = 1.0, add: bool = False
     ) -> None:
-        self._counts.adjoint_products += bool(v.size)
+        self._counts.adjoint_products += 1
         super().apply_transposed(v, out, factor, add)

@@ -2,10 +2,13 @@
 
 import importlib
 import os
+import sys
+from contextvars import ContextVar
 from types import ModuleType
 
 SWITCH = "INEXACT_SQP_FAST"
 LARGE = 100_000  # entries of a vector from which the kernels repay the import of numba
+MOST_THREADS = ContextVar("MOST_THREADS", default=sys.maxsize)  # where ranks share the cores
 
 
 def load_kernels(module: str, size: int, nonzeros: int = 0) -> ModuleType | None:

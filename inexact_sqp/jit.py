@@ -16,6 +16,8 @@ from llvmlite import ir
 from numba.core.cgutils import get_or_insert_function, int32_t, voidptr_t
 from numba.extending import intrinsic
 
+from .fast import MOST_THREADS
+
 P = ParamSpec("P")
 T = TypeVar("T")
 
@@ -58,7 +60,7 @@ prefetch: Callable[[Any, Any], None] = intrinsic(_prefetch)
 
 def partition(size: int, work: int) -> list[int]:
     """The edges that cut range(size) into one part for each thread that `work` entries merit."""
-    parts = max(1, min(THREADS, work // GRAIN))
+    parts = max(1, min(THREADS, MOST_THREADS.get(), work // GRAIN))
     return [size * part // parts for part in range(parts + 1)]
 
 

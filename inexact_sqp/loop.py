@@ -12,7 +12,7 @@ from .checks import Vector
 from .divergence import Divergence
 from .evaluation import Point, Values
 from .journal import Journal
-from .monitor import Monitor, limit_reached
+from .monitor import FROM_KEYBOARD, Monitor, limit_reached
 from .result import Iterate, Result, Status, Stop
 from .stopping import Estimate, StoppingTest, Targets
 
@@ -115,7 +115,9 @@ class Loop:
         except Stop as stop:
             status, message = stop.status, stop.message
         except KeyboardInterrupt:
-            status, message = Status.INTERRUPTED, "Interrupted from the keyboard."
+            if self._evaluator.space.ranks > 1:  # the others are somewhere else
+                raise
+            status, message = Status.INTERRUPTED, FROM_KEYBOARD
         except RuntimeError as error:
             if isinstance(error.__cause__, StopIteration) and "generator" in str(error):
                 raise error.__cause__ from None  # the user's, which met a generator of ours
@@ -218,8 +220,8 @@ class Loop:
         try:
             answer = callback(self._journal.iterate(is_interim))
         except StopIteration:
-            return True
-        return isinstance(answer, bool | np.bool_) and bool(answer)
+            answer = True
+        return self._evaluator.space.any(isinstance(answer, bool | np.bool_) and answer)
 
     def _report_interim(self, callback: Callback) -> None:
         if self._report(callback, is_interim=True):

@@ -1,11 +1,12 @@
 """The limits of a solve and its callback, which drivers consult from their inner loops."""
 
 from collections.abc import Callable
-from time import perf_counter
 
 from .progress import Table
 from .result import Counts, Status, Stop
+from .space import VectorSpace
 
+FROM_KEYBOARD = "Interrupted from the keyboard."
 _GO_ON = "Raise it, or pass this result to solve as x0 to go on."
 # A step is long, and reported while it lasts, after this many Krylov iterations and seconds.
 _LONG_ITERATIONS, _LONG_TIME = 25, 1.0
@@ -18,14 +19,15 @@ def limit_reached(status: Status, limit: str) -> Stop:
 class Monitor:
     def __init__(
         self,
-        max_time: float | None,
+        space: VectorSpace,
+        max_time: float,
         table: Table | None,
         max_evaluations: int | None = None,
         counts: Counts | None = None,
     ) -> None:
         self._max_time, self.table = max_time, table
         self._max_evaluations, self._counts = max_evaluations, counts or Counts()
-        self._start = perf_counter()
+        self._space, self._start = space, space.clock()
         self.earlier_time = 0.0  # that of the calls before a checkpoint
         self.inner_iterations = 0
         self.report_interim: Callable[[], None] | None = None
@@ -33,10 +35,12 @@ class Monitor:
 
     @property
     def time(self) -> float:
-        return perf_counter() - self._start + self.earlier_time
+        return self._space.clock() - self._start + self.earlier_time
 
     def poll(self) -> None:
-        if self._max_time is not None and self.time - self.earlier_time >= self._max_time:
+        if self._space.is_interrupted():
+            raise Stop(Status.INTERRUPTED, FROM_KEYBOARD)
+        if self.time - self.earlier_time >= self._max_time:
             raise limit_reached(Status.TIME_LIMIT, f"max_time={self._max_time:g} s")
         if self._max_evaluations is not None and self._counts.total >= self._max_evaluations:
             raise limit_reached(Status.EVALUATION_LIMIT, f"max_evaluations={self._max_evaluations}")

@@ -1,7 +1,5 @@
 """Operator norms, estimated from products."""
 
-import numpy as np
-
 from .checks import Vector
 from .linear import Product
 from .space import VectorSpace
@@ -29,8 +27,8 @@ def two_norm(products: list[Product], size: int, space: VectorSpace) -> float:
 
 def one_norm(product: Product, transposed: Product, size: int, space: VectorSpace) -> float:
     """‖B‖₁: exact for a few columns, and otherwise Hager's (1984) estimate from below."""
-    if size <= 50:
-        return max((space.sum_norm(product(column)) for column in np.eye(size)), default=0.0)
+    if space.total(size) <= 50:
+        return max((space.sum_norm(product(unit)) for unit in space.coordinates(size)), default=0.0)
     v = space.probe(size)
     v /= space.sum_norm(v)
     estimate = 0.0

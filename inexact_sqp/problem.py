@@ -10,6 +10,7 @@ from .box import BoundsLike, Box
 from .checks import Vector, check_choice, check_functions
 from .linear import OperatorLike
 from .result import Result
+from .space import Communicator, together
 
 
 class Problem:
@@ -37,6 +38,8 @@ class Problem:
         bounds: (lower, upper) on x, each a scalar or an array, or SciPy's `Bounds`. Infinite
             entries leave a side open, and equal ones fix a variable.
         constraint_bounds: The same for c(x). Default: (0, 0).
+        comm: An mpi4py communicator. Every vector and every operator's shape is then this rank's
+            slice, n and m included, and `objective` returns the global value. See docs/mpi.md.
 
     Example:
         >>> import numpy as np
@@ -71,23 +74,8 @@ class Problem:
         decomposition: Callable[[Vector], tuple[OperatorLike, OperatorLike]] | None = None,
         bounds: BoundsLike | None = None,
         constraint_bounds: BoundsLike | None = None,
+        comm: Communicator = None,
     ) -> None:
-        check_functions(
-            {"objective": objective, "gradient": gradient},
-            {
-                "constraints": constraints,
-                "jacobian": jacobian,
-                "hessian": hessian,
-                "preconditioner": preconditioner,
-                "decomposition": decomposition,
-            },
-        )
-        if (constraints is None) != (jacobian is None):
-            absent = "jacobian" if jacobian is None else "constraints"
-            raise TypeError(f"{absent}: missing; constraints and jacobian go together")
-        if constraints is None and constraint_bounds is not None:
-            raise TypeError("constraints: missing, though there are constraint_bounds")
-        check_choice(preconditioner_is_spd, "preconditioner_is_spd", (True, False, None))
         self.objective = objective
         self.gradient = gradient
         self.constraints = constraints
@@ -97,13 +85,35 @@ class Problem:
         self.preconditioner_is_spd = preconditioner_is_spd
         self.metric = metric
         self.decomposition = decomposition
-        self.bounds = _as_pair(bounds, "bounds")
-        self.constraint_bounds = _as_pair(constraint_bounds, "constraint_bounds")
+        self.comm = comm
+        with together(comm):
+            self.bounds = _as_pair(bounds, "bounds")
+            self.constraint_bounds = _as_pair(constraint_bounds, "constraint_bounds")
+            self._check()
 
     def __repr__(self) -> str:
         parts = ("constraints", "hessian", "preconditioner", "metric", "decomposition", "bounds")
         given = [name for name in parts if getattr(self, name) is not None]
         return f"<Problem with {', '.join(['objective', *given])}>"
+
+    def _check(self) -> None:
+        optional = "constraints", "jacobian", "hessian", "preconditioner", "decomposition"
+        check_functions(
+            {"objective": self.objective, "gradient": self.gradient},
+            {name: getattr(self, name) for name in optional},
+        )
+        if (self.constraints is None) != (self.jacobian is None):
+            absent = "jacobian" if self.jacobian is None else "constraints"
+            raise TypeError(f"{absent}: missing; constraints and jacobian go together")
+        if self.constraints is None and self.constraint_bounds is not None:
+            raise TypeError("constraints: missing, though there are constraint_bounds")
+        check_choice(self.preconditioner_is_spd, "preconditioner_is_spd", (True, False, None))
+
+    def _structure(self) -> dict[str, object]:
+        """What steers a solve, and so must be the same on every rank."""
+        parts = "constraints", "hessian", "preconditioner", "metric", "decomposition"
+        given = {name: None if getattr(self, name) is None else "one" for name in parts}
+        return {**given, "preconditioner_is_spd": self.preconditioner_is_spd}
 
     def _variable_count(self) -> int | None:
         """The length of x, for subclasses that know it."""

@@ -31,7 +31,9 @@ class Gmres(KrylovSolver):
     ) -> None:
         """Restart after `restart` iterations, or from `early_restart` on if it goes fast."""
         super().__init__(system, solution, residual, space)
-        self._restart = restart = min(restart, residual.size)
+        size = space.total(residual.size)
+        self._restart = restart = min(restart, size)
+        self._is_small = size <= _SMALL
         self._early_restart = early_restart
         # Rows take up memory only once they are written.
         self._v = np.empty((restart + 1, residual.size))
@@ -48,10 +50,12 @@ class Gmres(KrylovSolver):
         j = len(self._rotations)
         self._system.precondition(self._v[j], self._z[j])
         self._system.multiply(self._z[j], self._v[j + 1])
-        projections = self._space.dots(self._v[: j + 1], self._v[j + 1])
-        if not np.isfinite(projections).all():
+        projections, below = self._space.orthogonalize(self._v[: j + 2], self._is_small)
+        if math.isnan(below):
             return Ending.NOT_FINITE
-        column, below = self._orthogonalize(j + 1, projections)
+        if below:
+            self._space.scale(1 / below, self._v[j + 1], out=self._v[j + 1])
+        column = projections.tolist()
         length = math.hypot(*column, below)
         self._tridiagonal.append((column[j], below))
 
@@ -97,18 +101,7 @@ class Gmres(KrylovSolver):
     def _begin_cycle(self) -> None:
         self.synchronize()
         self._tridiagonal.clear()
-        self._cycle_start = self._space.norm(self.residual)
+        if self._rotations:
+            self._cycle_start = self._space.norm(self.residual)
         self._space.scale(1 / self._cycle_start, self.residual, out=self._v[0])
         self._rotations, self._rotated, self._applied = [], [self._cycle_start], np.empty(0)
-
-    def _orthogonalize(self, j: int, projections: Vector) -> tuple[list[float], float]:
-        """Classical Gram-Schmidt on vⱼ, repeated after cancellation; returns H's new column."""
-        space, basis, v = self._space, self._v[:j], self._v[j]
-        length = space.add_rows(-projections, basis, v)
-        if v.size <= _SMALL or length < 0.01 * math.hypot(*projections):
-            again = space.dots(basis, v)
-            length = space.add_rows(-again, basis, v)
-            projections = projections + again
-        if length:
-            space.scale(1 / length, v, out=v)
-        return projections.tolist(), length

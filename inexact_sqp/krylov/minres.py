@@ -43,7 +43,10 @@ class Minres(KrylovSolver):
         space.axpy(1 / beta, kz, v_next)
         space.axpy(-alpha / beta, self._v, v_next)
         self._system.precondition(v_next, self._z_next)
-        square = space.dot(v_next, self._z_next)
+        pairs = [(v_next, self._z_next)]
+        if space.ranks > 1:  # three more inner products cost less than one more reduction
+            pairs += (self.residual, self.residual), (self.residual, v_next), (v_next, v_next)
+        square, *products = space.batch(pairs)
         if not math.isfinite(square):
             return Ending.NOT_FINITE
         above = beta if self._beta_old < math.inf else 0.0
@@ -71,7 +74,10 @@ class Minres(KrylovSolver):
         self._w, self._w_old, self._kw, self._kw_old = self._w_old, self._w, self._kw_old, self._kw
         self._v, self._v_old, self._z, self._z_next = v_next, self._v, self._z_next, z
         self._beta, self._beta_old = beta_next, beta
-        self.residual_norm = space.norm(self.residual)
+        foreseen = products and _combined_norm(
+            (beta_next / diagonal) ** 2, -step / diagonal, *products
+        )
+        self.residual_norm = foreseen or space.norm(self.residual)
         if beta_next <= negligible or abs(self._remainder) <= self._smallest_remainder:
             # Zero in P's norm: that is a solution, unless P is singular.
             is_small = self.residual_norm <= self._rounding_level / math.sqrt(NEGLIGIBLE)
@@ -91,3 +97,13 @@ class Minres(KrylovSolver):
         self._beta = self._remainder = math.sqrt(square)
         self._smallest_remainder = NEGLIGIBLE**1.25 * self._beta
         return None
+
+
+def _combined_norm(a: float, b: float, rr: float, rv: float, vv: float) -> float:
+    """‖a r + b v‖ from inner products, and 0 where they cannot tell it.
+
+    The next residual is such a sum of the last one and the next Lanczos vector.
+    """
+    terms = a * a * rr + b * b * vv
+    square = terms + 2 * a * b * rv
+    return math.sqrt(square) if 1e-8 * terms < square and min(rr, vv) > 1e-280 else 0.0

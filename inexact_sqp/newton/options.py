@@ -144,7 +144,7 @@ class InexactNewton(Driver):
 
     def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
         is_wanted = self.automatic_preconditioner and self.krylov != "minres"
-        if is_wanted and evaluator.problem.preconditioner is None:
+        if is_wanted and evaluator.space.ranks == 1 and evaluator.problem.preconditioner is None:
             evaluator.automatic = AutomaticPreconditioner()
         kind = BarrierIteration if evaluator.has_inequalities else NewtonIteration
         iteration: Iteration = kind(self, evaluator, monitor)

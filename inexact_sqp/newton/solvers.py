@@ -79,7 +79,7 @@ class Solvers:
         if self._is_spd is not None:
             return self._is_spd
         space = system.point.space
-        u, v = space.probe(2 * system.size).reshape(2, -1)
+        u, v = space.probes(2, system.size)
         pu, pv = np.empty_like(u), np.empty_like(v)
         system.precondition(u, pu)
         system.precondition(v, pv)

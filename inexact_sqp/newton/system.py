@@ -9,11 +9,16 @@ A dual regularization γ puts −ω²γI in place of the zero block. A trial the
 curvature of the augmented Lagrangian.
 """
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from ..checks import Vector
 from ..evaluation import Point
 from ..linear import Operator
+from ..space import Pair
 from .smart import Trial
 
 
@@ -61,17 +66,19 @@ class PrimalDualSystem:
         image -= point.c  # A d = r − c + γδ
         if self._corner:
             space.axpy(-self._corner / self.weight, solution[n:], image)
-        curvature = (  # the first block of (3.11), times d
-            -space.dot(d, residual[:n])
-            - space.dot(d, point.lagrangian_gradient)
-            - self.weight * space.dot(solution[n:], image)
+        terms = (d, residual[:n]), (solution[n:], image), (solution[n:], solution[n:])
+        trial, (slope, along_residual, along_image, dual_square) = self._trial(
+            d, image, residual, terms
         )
-        cancelled = self.weight * space.norm(solution[n:]) * point.infeasibility
+        curvature = -along_residual - slope - self.weight * along_image  # (3.11), times d
+        cancelled = self.weight * math.sqrt(dual_square) * point.infeasibility
         if abs(curvature) < 1e-12 * cancelled:  # d is next to nothing, and so are these sums
             product = np.empty(n)
             self._shifted_hessian(d, product)
-            curvature, image = space.dot(d, product), point.jacobian.matvec(d)
-        return self._trial(d, curvature, image, residual)
+            trial, (_, curvature) = self._trial(
+                d, point.jacobian.matvec(d), residual, [(d, product)]
+            )
+        return replace(trial, curvature=curvature + trial.curvature)
 
     def confirm(self, solution: Vector, residual: Vector) -> Trial:
         """Like `measure`, but from one real product, which also renews `residual`."""
@@ -87,29 +94,34 @@ class PrimalDualSystem:
         if self._corner:
             space.axpy(self._corner, solution[n:], primal)
         space.scale(-1.0, residual, residual)
-        return self._trial(d, curvature, image, residual)
+        trial, _ = self._trial(d, image, residual, [])
+        return replace(trial, curvature=curvature + trial.curvature)
 
-    def _trial(self, d: Vector, curvature: float, image: Vector, residual: Vector) -> Trial:
-        point, space = self.point, self._space
-        square = space.dot(d, d)
-        metric_square = square if self._metric is None else space.dot(d, self._metric.matvec(d))
+    def _trial(
+        self, d: Vector, image: Vector, residual: Vector, more: Sequence[Pair]
+    ) -> tuple[Trial, list[float]]:
+        """In one reduction: the trial without dᵀW d, and ∇Lᵀd with `more` inner products."""
+        point, n, gamma = self.point, self._n, self._gamma
+        pairs = [(d, d), (point.c if gamma else point.multipliers, image)]
+        pairs += [(point.lagrangian_gradient, d), *more]
+        if self._metric:
+            pairs.append((d, self._metric.matvec(d)))
+        square, along_image, *products, image_norm, dual, primal = self._space.batch(
+            pairs, norms=[image, residual[:n], residual[n:]]
+        )
+        metric_square = products.pop() if self._metric else square
         if metric_square < 0:
             raise ValueError(f"metric: expected positive definite, got dᵀM d = {metric_square:g}")
-        slope = space.dot(point.lagrangian_gradient, d)
-        if self._gamma:
-            slope += space.dot(point.c, image) / self._gamma
-            curvature += space.dot(image, image) / self._gamma
-        else:
-            slope -= space.dot(point.multipliers, image)
-        return Trial(
-            slope=slope,
-            curvature=curvature,
+        trial = Trial(
+            slope=products[0] + (along_image / gamma if gamma else -along_image),
+            curvature=image_norm * image_norm / gamma if gamma else 0.0,
             square=square,
             metric_square=metric_square,
-            image=space.norm(image),
-            dual_residual=space.norm(residual[: self._n]),
-            primal_residual=space.norm(residual[self._n :]) / self.weight,
+            image=image_norm,
+            dual_residual=dual,
+            primal_residual=primal / self.weight,
         )
+        return trial, products
 
     def _shifted_hessian(self, d: Vector, out: Vector) -> None:
         self.point.hessian.apply(d, out)

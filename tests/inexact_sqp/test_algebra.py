@@ -19,7 +19,7 @@ def test_vector_operations(size):
     x, y, weights = rows[3].copy(), rows[4].copy(), np.array([0.5, -2, 3])
     assert space.dot(x, y) == pytest.approx(x @ y)
     np.testing.assert_allclose(space.dots(rows, x), rows @ x)
-    assert space.add_rows(weights, rows[:3], x) == pytest.approx(np.linalg.norm(x))
+    space.add_rows(weights, rows[:3], x)
     np.testing.assert_allclose(x, rows[3] + weights @ rows[:3], atol=1e-14)
     space.axpy(2, rows[0], space.scale(3, y, out=y))
     np.testing.assert_allclose(y, 3 * rows[4] + 2 * rows[0], atol=1e-14)

@@ -14,7 +14,7 @@ START = [-1.2, 1]
 @pytest.fixture
 def slow_clock(monkeypatch):
     """A second passes at every look at the clock."""
-    monkeypatch.setattr("inexact_sqp.monitor.perf_counter", itertools.count().__next__)
+    monkeypatch.setattr("inexact_sqp.space.perf_counter", itertools.count().__next__)
 
 
 def test_iteration_limit_returns_the_best_point():
