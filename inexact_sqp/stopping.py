@@ -23,6 +23,7 @@ class Targets:
     is_feasible: bool
     is_at_rounding_level: bool = False
     complementarity: float = math.inf  # its target, which `is_stationary` includes
+    forcing: float | None = None  # a forcing term, from a layer whose subproblem keeps changing
 
     @property
     def are_met(self) -> bool:

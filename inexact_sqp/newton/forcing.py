@@ -25,6 +25,8 @@ class AdaptiveForcing:
             before = math.hypot(self.last[0], weight * self.last[1])
             forcing = 0.9 * (residual / max(before, residual)) ** 2
         self.last = point.optimality, point.infeasibility
+        if targets.forcing:
+            return min(targets.forcing, self._largest)
         if targets.are_met:  # this step is to show how far the solution still is
             return min(1e-2 if point.has_preconditioner else 1e-4, self._largest)
         # Accuracy beyond the stopping test is wasted, but a near miss costs a whole iteration.
