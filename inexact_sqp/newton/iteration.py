@@ -88,7 +88,8 @@ class NewtonIteration:
         accepted = self._search(point, step, scales.shortest_step(step.trial), stall)  # (4.8)
 
         multipliers = point.multipliers.copy()
-        point.space.axpy(accepted.length * scales.weight, step.solution[point.n :], multipliers)
+        if not (options.safeguards and safeguards.favours_gauss_newton(point, accepted.values)):
+            point.space.axpy(accepted.length * scales.weight, step.solution[point.n :], multipliers)
         if options.safeguards:
             share = self._evaluator.share_of_step(accepted.length, step.solution[: point.n])
             self._damping = safeguards.next_damping(step.system.shift, step.trial, share)

@@ -15,6 +15,17 @@ def multipliers_have_run_away(point: Point) -> bool:
     return point.optimality > _RUNAWAY * point.gradient_norm
 
 
+def favours_gauss_newton(point: Point, reached: Values) -> bool:
+    """Whether λ should stay zero, which keeps c's curvature out of W (Fletcher and Xu, 1987).
+
+    While a regularized misfit still falls by orders of magnitude, λ is far larger than it will end,
+    and makes W indefinite.
+    """
+    problem = point.evaluator.problem
+    is_misfit = problem._metric_curvature < math.inf and problem.bounds is None
+    return is_misfit and 0 < reached.f < point.f / 10 and not point.space.norm(point.multipliers)
+
+
 def hidden_negative_curvature(solver: KrylovSolver, point: Point) -> float:
     """The size of a negative eigenvalue that the Krylov space reveals beyond the m of A, or 0.
 
