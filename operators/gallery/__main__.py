@@ -93,7 +93,8 @@ def main(arguments: list[str] | None = None) -> int:
         y, u = (_field(part, finest, axes) for part in problem.split(result.x))
         if axes > settings["dim"]:  # time goes last
             y, u = np.moveaxis(y, 0, -1), np.moveaxis(u, 0, -1)
-        plot.draw(path, title, y, u, result)
+        labels = ("s", "t") if settings["dim"] == 1 else ("s₁", "s₂")
+        plot.draw(path, title, y, u, result, labels=labels)
     return 0 if result.success else 1
 
 
