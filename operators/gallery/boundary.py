@@ -5,7 +5,7 @@
 
 That is −Δy = 20 with y = u on the boundary. K is the finite difference Dirichlet Laplacian, B
 brings in the boundary values, w = h^dim, and y_d = 3 + 5 ∏ sᵢ (sᵢ − 1). u lists the faces in the
-order s₁ = 0, s₁ = 1, s₂ = 0, …, each without its rim.
+order s₁ = 0, s₁ = 1, s₂ = 0, …, each without its rim. In 3D, where 3.5 is not reached, y ≤ 3.
 """
 
 from typing import Any
@@ -22,7 +22,7 @@ from .mesh import along_axes, between_faces, check_mesh, inner, product_of
 def boundary_control(
     grid: int = 63, dim: int = 2, alpha: float = 1e-2
 ) -> tuple[PDEProblem, Vector]:
-    """The model on `grid` interior points a side, and its start, y = y_d and u = 5."""
+    """The model on `grid` interior points a side, and its start, y = 2.5 and u = 5."""
     check_mesh(grid, dim)
     check_number(alpha, "alpha")
     h, states, controls = 1 / (grid + 1), grid**dim, 2 * dim * grid ** (dim - 1)
@@ -52,7 +52,7 @@ def boundary_control(
         hessian=lambda y, u, adjoint: hessian,
         regularization=cost * sparse.eye_array(controls),
         control_bounds=(0, 10),
-        state_bounds=(-np.inf, 3.5),
+        state_bounds=(-np.inf, 3.5 if dim == 2 else 3.0),
         interpolation=between_faces(grid, dim),
     )
-    return problem, np.concatenate([target, np.full(controls, 5.0)])
+    return problem, np.repeat([2.5, 5.0], [states, controls])

@@ -5,34 +5,37 @@ import numpy as np
 from ...checks import Vector
 from .subproblem import Subproblem
 
+_LEAST_FIT = 0.2  # the share of Newton's estimate that the fit leaves, for λ may be far out
 _MOST_DRIFT = 1e10  # of dual·room above μ
+TINY = 1e-290
 
 
 class DualStep:
+    """`approach` is the step's component towards each wall, before any entry was held back."""
+
     def __init__(
-        self,
-        subproblem: Subproblem,
-        duals: Vector,
-        asked: Vector,
-        length: float,
-        units: Vector,
-        kept: float,
+        self, subproblem: Subproblem, duals: Vector, approach: Vector, length: float
     ) -> None:
-        """`asked` is the scaled point that `length` led to. A dual keeps the share `kept`."""
         self._walls = walls = subproblem.slacks.joint_walls
-        self._weights, self._least = subproblem.weights, kept * duals
+        self._weights, scaling = subproblem.weights, subproblem.scaling
+        self._curvature, self._units = scaling.curvature, scaling.units
         space, room = subproblem.point.space, subproblem.room
-        self._curvature = np.full(walls.size, subproblem.scaling.curvature)
-        self._curvature[subproblem.point.n :] /= units * units
-        approach = walls.outward(subproblem.step_to(asked))
         self._held = np.flatnonzero(approach > room - subproblem.least_room)
         self.held_share = space.total(self._held.size) / max(walls.count, 1)
-        # dual·room = μ, linearized
-        self._newton = (1 - length) * duals + (length * self._weights + duals * approach) / room
-        # The gap that the step would leave negative tells how far the active set still is.
-        products = np.subtract(room, approach, out=approach)
-        products *= self._newton
+
+        change = duals * approach  # dual·room = μ, linearized, for the unit step
+        change /= length or 1.0
+        change += self._weights
+        change /= room
+        change -= duals
+        # The gap that the step would leave negative tells how far off the active set still is.
+        products = duals + length * change
+        products *= np.subtract(room, approach, out=approach)
         self.negative_gap = -space.sum(np.minimum(products, 0, out=products))
+        # The fraction-to-the-boundary rule, with one length for all.
+        fall = -space.least(np.divide(change, duals, out=products))
+        change *= (1 - subproblem.kept) / max(fall, 1 - subproblem.kept)
+        self._newton = np.add(change, duals, out=change)
 
     def fitted(self, v: Vector, gradient: Vector) -> Vector:
         """The duals at v, where the Lagrangian without the walls has `gradient`.
@@ -40,14 +43,18 @@ class DualStep:
         The scaled equations barely see the residual of an active entry, so its dual takes that
         up, as does the dual of an entry that the step would have pushed further.
         """
-        walls = self._walls
+        walls, newton = self._walls, self._newton
         room = walls.room(v)
-        central = self._weights / room
-        least = np.minimum(self._least, central)
-        stiffness = np.maximum(self._newton, least) / room
-        share = stiffness / (self._curvature + walls.summed(stiffness)).take(walls.index)
-        excess = walls.outward(gradient + walls.signed_sum(self._newton))
+        share = newton / room
+        total = walls.summed(share)
+        n = total.size - self._units.size
+        total[:n] += self._curvature
+        total[n:] += self._curvature / self._units / self._units
+        share /= total.take(walls.index)  # Σ / (h + Σ)
+        excess = walls.outward(gradient + walls.signed_sum(newton))
         share[self._held[excess[self._held] < 0]] = 1
         share *= excess
-        duals = np.subtract(self._newton, share, out=share)
-        return np.asarray(np.clip(duals, least, _MOST_DRIFT * central, out=duals))
+        duals = np.maximum(np.subtract(newton, share, out=share), _LEAST_FIT * newton, out=share)
+        most = np.divide(self._weights, room, out=room)
+        most *= _MOST_DRIFT
+        return np.asarray(np.clip(duals, TINY, most, out=duals))

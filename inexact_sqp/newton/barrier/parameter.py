@@ -8,23 +8,26 @@ from ...stopping import Targets
 
 _FIRST_SHARE = 0.1
 _CENTERING, _LEAST_CENTERING, _CAUTIOUS_CENTERING = 0.1, 0.01, 0.2
-_SPEEDUP = 0.5
 _FEW_HELD = 1e-3
-_ERROR_SHARE, _NEGATIVE_SHARE = 1e-2, 0.3
-_INFEASIBILITY_SHARE = 1e-2
+_ERROR_SHARE = 1e-2
+_LOOSEST, _TIGHTEST = 0.1, 1e-3
 
 
 @dataclass
 class Schedule:
-    """The gap to aim at falls as fast as the steps earn, and never rises."""
+    """The gap to aim at falls as fast as the steps earn and the errors allow, and never rises."""
 
     aim: float = math.inf
     centering: float = 1.0  # the share of the present gap to aim at
-    floor: float = 0.0  # what the last step's errors call for
+    floor: float = 0.0  # what the last step calls for
+    forcing: float = _LOOSEST
 
-    def choose(self, gap: float, cost_of_feasibility: float, goal: float) -> float:
-        floor = max(self.floor + _INFEASIBILITY_SHARE * cost_of_feasibility, goal)
-        self.aim = min(self.aim, max(self.centering * gap, floor))
+    def choose(self, gap: float, dual_error: float, primal_error: float, goal: float) -> float:
+        """The errors are what stationarity and feasibility would change f by."""
+        floor = self.floor + dual_error + _ERROR_SHARE * primal_error
+        if self.centering <= _CENTERING:  # an error may be the barrier's own doing
+            floor = min(floor, self.aim / 2)
+        self.aim = min(self.aim, max(self.centering * gap, floor, goal))
         return self.aim
 
     def note(
@@ -34,10 +37,13 @@ class Schedule:
         if length < 1 or is_shifted:
             self.centering = max(_CAUTIOUS_CENTERING, (1 - length) ** 2)
         elif held_share < _FEW_HELD:
-            self.centering = max(min(_CENTERING, _SPEEDUP * self.centering), _LEAST_CENTERING)
+            self.centering = max(min(_CENTERING, self.centering / 2), _LEAST_CENTERING)
         else:
             self.centering = _CENTERING
-        self.floor = max(_ERROR_SHARE * abs(change), _NEGATIVE_SHARE * negative_gap)
+        self.floor = max(_ERROR_SHARE * abs(change), negative_gap)
+        # The error of a loose solve can be what runs into the walls.
+        factor = 0.1 if length < 0.3 else 3.0
+        self.forcing = min(max(factor * self.forcing, _TIGHTEST), _LOOSEST)
 
 
 def first_gap(point: Point, is_warm: bool) -> float:
@@ -60,4 +66,4 @@ def final_gap(point: Point, targets: Targets, tol: float, gap: float) -> float:
     """A gap that passes the stopping test, or a smaller one if x has not settled at that."""
     allowed = targets.complementarity
     goal = 0.3 * min(allowed, max(10 * tol * abs(point.f), 1e-12 * allowed))
-    return gap / 2 if targets.are_met and gap < 2 * goal else goal
+    return gap / 10 if targets.are_met and gap < 2 * goal else goal

@@ -26,10 +26,11 @@ class Scaling:
         self, point: Point, slacks: Slacks, units: Vector, diagonal: Vector, curvature: float
     ) -> None:
         self.point, self.rows, self.curvature = point, slacks.rows, curvature
-        n = point.n
+        self.units, n = units, point.n
         self.stiffness = stiffness = diagonal / curvature  # Σ/h
         stiffness[n:] = np.maximum(stiffness[n:] * units * units, _FREE)
         stiffness[slacks.joint_walls.fixed] = _FIXED
+        self.pinned = np.flatnonzero(stiffness >= _FIXED)  # fixed, or as good as fixed
         self.factors = 1 / (1 + stiffness)
         self.firmness = stiffness * self.factors  # S Σ S / h, from 0 for free to 1 for active
         np.sqrt(self.factors, out=self.factors)

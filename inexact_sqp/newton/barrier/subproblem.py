@@ -26,8 +26,14 @@ class Subproblem:
     v: Vector
     room: Vector
     weights: Vector  # μ, for each wall
-    least_room: Vector  # what the fraction-to-the-boundary rule leaves
+    pull: Vector  # each wall adds μ (pull·room − log room), lest idle entries drift off
+    kept: float  # the share of its room that the fraction-to-the-boundary rule leaves an entry
     scaling: Scaling
+
+    @cached_property
+    def least_room(self) -> Vector:
+        least = np.maximum(self.kept * self.room, self.slacks.joint_walls.least_room)
+        return np.minimum(self.room, least, out=least)
 
     @cached_property
     def origin(self) -> Vector:
@@ -71,7 +77,9 @@ class BarrierValues(Values):
         space, slacks = subproblem.point.space, subproblem.slacks
         f, c = original.f, slacks.residual(original, self.s)
         if room is not subproblem.room:  # the barrier counts from the iterate, to keep f's digits
-            f -= space.dot(subproblem.weights, np.log(room / subproblem.room))
+            terms = subproblem.pull * (room - subproblem.room)
+            terms -= np.log(room / subproblem.room)
+            f += space.dot(subproblem.weights, terms)
         super().__init__(x, f, c, space.norm(c) if slacks.count else original.infeasibility)
 
 
@@ -98,8 +106,11 @@ class BarrierEvaluator(Evaluator):
             room = slacks.joint_walls.room(v)
         return BarrierValues(self.subproblem, x, original, v, room)
 
+    def longest_step(self, direction: Vector) -> float:
+        return min(self.subproblem.longest_step(direction), 1.0)
+
     def shorter_step(self, length: float, direction: Vector) -> float:
-        longest = self.subproblem.longest_step(direction)
+        longest = self.longest_step(direction)
         return longest if length / 2 < longest < length else length / 2
 
     def _apply_metric(self, v: Vector, out: Vector, factor: float, add: bool) -> None:
@@ -119,7 +130,7 @@ class BarrierPoint(Point):
     def _gradients(self) -> tuple[Vector, float]:
         sub, point, factors = self._subproblem, self._original, self._scaling.factors
         walls = sub.slacks.joint_walls
-        total = walls.signed_sum(sub.weights / sub.room)
+        total = walls.signed_sum(sub.weights * (1 / sub.room - sub.pull))
         barrier_norm = self.space.norm(factors * total)
         total[: point.n] += point.lagrangian_gradient
         if point.bound_multipliers is not None:
