@@ -63,7 +63,7 @@ class VariableMetricIteration:
     def __call__(self, point: Point, targets: Targets) -> Move:
         if not self._has_begun:
             self._has_begun = True
-            self._restart(point)
+            self._restart(point, point.hessian_norm / 100)  # ∇f may be zero
         elif self._options.safeguards and multipliers_have_run_away(point):
             point.clear_multipliers()  # a large λ inflates B, which inflates the next λ
             self._restart(point)
@@ -90,8 +90,8 @@ class VariableMetricIteration:
         # B₀ is a guess. The stopping test needs true curvature to know a start at the solution.
         return difference_hessian(point, TypicalSize()(point), may_form=False)
 
-    def _restart(self, point: Point) -> None:
-        self._model.restart(point)
+    def _restart(self, point: Point, least: float = 0.0) -> None:
+        self._model.restart(point, least if least < math.inf else 0.0)
         point._drop("hessian", "hessian_norm")
 
     def _step_or_restart(self, point: Point, targets: Targets) -> Move:

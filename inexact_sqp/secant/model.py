@@ -41,10 +41,10 @@ class SecantModel:
             self.restart(point)
         return self.matrix
 
-    def restart(self, point: Point) -> None:
-        """Begin anew, from a B whose steepest descent step is about as long as x."""
-        size = point.gradient_norm / max(point.x_norm, 1.0) / point.evaluator.metric_norm
-        self.matrix.reset(size or 1.0)
+    def restart(self, point: Point, least: float = 0.0) -> None:
+        """Begin anew, from a ‖B‖ ≥ `least` whose steepest descent step is about as long as x."""
+        size = max(point.gradient_norm / max(point.x_norm, 1.0), least)
+        self.matrix.reset((size or 1.0) / point.evaluator.metric_norm)
         self.outcome = "reset"
 
     def save(self) -> State:
