@@ -20,17 +20,17 @@ from .multigrid import Multigrid
 from .preconditioners import Jacobian, StateSolves, Transform
 
 _RESTART = 15
+_LEAST_RATE = 0.01  # no cycle is trusted to be better
 _REFIT_COST = 20.0  # in cycles: a check that the levels still fit, and now and then new ones
 
 
 class StateDecompositions:
-    """What the decompositions of one solve share: a preconditioner, and how well it works."""
+    """What the decompositions of one solve share: a preconditioner, kept for as long as it pays."""
 
     def __init__(self) -> None:
         self.solves: StateSolves | None = None
-        self.rate = 1.0  # the error that the last cycle left
-        self.fresh_rate = 0.0  # the same when the preconditioner was new
-        self.lost_cycles = 0.0
+        self.fresh_rate = 0.0  # the share of an error that a cycle left when it was new
+        self.lost_cycles = 0.0  # what its age has cost since
 
     def at(
         self,
@@ -55,6 +55,7 @@ class StateDecomposition(Decomposition):
         super().__init__(VectorSpace(m + k), m + k, m, k)
         self._shared, self._jacobian, self._fit = shared, jacobian, fit
         self._is_fitted = False
+        self._rate = 1.0  # the share of an error that a cycle leaves, once measured here
         if control_solve:
 
             def inverse_metric(g: Vector) -> Vector:
@@ -88,47 +89,45 @@ class StateDecomposition(Decomposition):
         # The user's own solves belong to their point; levels are ours to keep.
         is_stale = shared.lost_cycles > _REFIT_COST or not isinstance(shared.solves, Multigrid)
         if is_stale and not self._is_fitted:
-            shared.solves = None
-            shared.solves = self._fit()
-            self._is_fitted, shared.lost_cycles, shared.fresh_rate, shared.rate = (
-                True,
-                0.0,
-                0.0,
-                1.0,
-            )
+            shared.solves = None  # frees the old levels first
+            shared.solves, shared.lost_cycles, shared.fresh_rate = self._fit(), 0.0, 0.0
+            self._is_fitted, self._rate = True, 1.0
         assert shared.solves
         return shared.solves
 
     def _solve(self, b: Vector, accuracy: float, transposed: bool) -> Vector:
-        shared, space = self._shared, self.space
+        """c_y⁻¹ b or c_y⁻ᵀ b, by one cycle if that is enough. This overwrites b."""
+        space = self.space
         if not space.max_norm(b):
             return b
         system = _Preconditioned(self._jacobian, self._solves(), transposed, space)
         residual = np.empty(self.m)
         system.cycle(b, residual)
-        self._count(1, shared.rate)
-        if shared.rate <= accuracy:
-            shared.rate *= 1.2  # unchecked, so it is trusted less and less
+        self._count(1, self._rate)
+        if max(self._rate, _LEAST_RATE) <= accuracy:
             return residual
         solver = Gmres(system, np.zeros(self.m), residual, space, _RESTART)
         first, ending, error = solver.residual_norm, None, 1.0
         while not (error <= accuracy or ending or solver.iterations >= self.limit):
             ending = solver.advance()
-            error = solver.residual_norm / first * min(system.rate, 1.0)
+            error = solver.residual_norm / first * min(system.rate, 1.0) if first else math.inf
             self._count(solver.iterations + 1, error)
         if ending is Ending.NOT_FINITE or not error <= math.sqrt(accuracy):
             raise RankDeficient
         solver.synchronize()
         if system.rate < 1:  # one more step of the plain iteration is free
             space.axpy(1.0, residual, solver.solution)
-        shared.rate = system.rate
-        shared.fresh_rate = (
-            max(shared.fresh_rate, system.rate) if self._is_fitted else shared.fresh_rate
-        )
-        if 0 < shared.fresh_rate < min(shared.rate, 1):
-            share = max(math.log(shared.rate) / math.log(shared.fresh_rate), 0)
-            shared.lost_cycles += (solver.iterations + 1) * (1 - share)
+        self._note_rate(system.rate, solver.iterations + 1)
         return solver.solution
+
+    def _note_rate(self, rate: float, cycles: int) -> None:
+        shared, self._rate = self._shared, rate
+        if self._is_fitted:
+            shared.fresh_rate = max(shared.fresh_rate, rate, _LEAST_RATE)
+        elif rate > shared.fresh_rate:
+            # Digits gained a cycle, in a form that also serves where only GMRES converges.
+            now, then = (math.log1p(1 / value) for value in (rate, shared.fresh_rate or rate))
+            shared.lost_cycles += cycles * (1 - now / then)
 
     def _count(self, cycles: int, error: float) -> None:
         if self.monitor:
@@ -149,6 +148,7 @@ class _Preconditioned:
         product = np.empty_like(v)
         self._apply(v, product)
         self.cycle(product, out)
+        # v has unit length, so this is the share of an error v that a plain cycle leaves.
         self.rate = self._space.norm(np.subtract(v, out, out=product))
 
     def precondition(self, v: Vector, out: Vector) -> None:
