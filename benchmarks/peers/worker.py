@@ -1,11 +1,13 @@
 """The child process: it times one solver on one case and leaves the outcome in a folder.
 
+It solves once for each line on its standard input, and then writes a byte to its standard output.
 Its peak memory is the figure reported, so it imports only the solver and checks nothing.
 """
 
 import gc
 import importlib
 import json
+import os
 import sys
 import time
 from dataclasses import asdict, dataclass
@@ -17,7 +19,6 @@ from benchmarks import machine
 from benchmarks.peers.case import Case
 
 JOB, CONTROL, REPORT, ANSWER = "job.json", "control.npy", "report.json", "x.npy"
-LONG_SOLVE = 20.0  # seconds, beside which the costs of a first call no longer show
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,15 @@ class Report:
 
 
 def work(folder: Path) -> None:
+    done = os.dup(1)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # some solvers print from compiled code
     job = json.loads((folder / JOB).read_text())
     module, function = job["entry"].split(":")
     prepare = getattr(importlib.import_module(module), function)
     extra = [np.load(folder / CONTROL)] if (folder / CONTROL).exists() else []
 
     seconds: list[float] = []
-    for _ in range(1 + job["repeats"]):
+    while sys.stdin.readline():
         solve = prepare(Case(**job["case"]), *extra)  # afresh, so that no solver keeps a cache
         start = time.perf_counter()
         answer = solve()
@@ -55,18 +58,11 @@ def work(folder: Path) -> None:
             inner,
             machine.blas_libraries(),
         )
-        # Written after every solve and renamed into place, so that the time limit can end a
-        # repeat at any moment without losing the solves before it.
-        draft = folder / "draft.npy"
-        np.save(draft, answer.x)
-        draft.replace(folder / ANSWER)
-        draft.write_text(json.dumps(asdict(report)))
-        draft.replace(folder / REPORT)
-
+        np.save(folder / ANSWER, answer.x)
+        (folder / REPORT).write_text(json.dumps(asdict(report)))
         del solve, answer
         gc.collect()
-        if seconds[0] > LONG_SOLVE and not job["ours"]:
-            break
+        os.write(done, b".")
 
 
 if __name__ == "__main__":

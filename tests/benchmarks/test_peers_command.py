@@ -13,6 +13,7 @@ from benchmarks.check import Verdict
 from benchmarks.peers import process, table
 from benchmarks.peers.case import Case
 from benchmarks.peers.command import select_cases
+from benchmarks.peers.compare import compare
 from benchmarks.peers.solvers import SOLVERS, Solver
 from benchmarks.peers.worker import Report
 
@@ -27,6 +28,12 @@ prepared = []
 def wrong(case):
     prepared.append(case)
     return lambda: Answer(np.zeros(case.variables), True, len(prepared))
+
+def logs(case):
+    print("noise on stdout", flush=True)
+    with open(os.environ["TURNS"], "a") as turns:
+        print(os.getpid(), file=turns)
+    return wrong(case)
 
 def hangs(case):
     return lambda: time.sleep(600)
@@ -84,6 +91,14 @@ def test_repeats_are_fresh_and_the_parents_memory_is_not_counted() -> None:
     assert 1e6 < outcome.report.peak_bytes < ballast.nbytes
 
 
+def test_the_solvers_take_turns(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setenv("TURNS", str(tmp_path / "turns"))
+    compare(CASE, [Solver(name, "fakes:logs") for name in "ab"], 2, 60)
+    turns = (tmp_path / "turns").read_text().split()
+    assert turns[0] != turns[1]
+    assert turns == turns[:2] * 3
+
+
 def test_ratios_use_the_later_solves_and_need_two_right_answers() -> None:
     def row(seconds: list[float], fault: str | None = None) -> table.Row:
         return table.Row("name", Verdict(fault), Report(seconds, 10**8, True, 1, None, []))
@@ -128,7 +143,8 @@ def test_case_selection() -> None:
 
 
 def test_our_answer_passes_the_check(capsys: pytest.CaptureFixture[str]) -> None:
-    assert main(["peers", "--grid", "15", "--dim", "3", "--solvers", "ours", "--repeats", "0"]) == 0
+    command = ["peers", "--grid=15", "--dim=3", "--repeats=0", "--solvers", "ours", "piecewise"]
+    assert main(command) == 0
     assert rows(capsys.readouterr().out)["ours"][1] == "1.00"
 
 

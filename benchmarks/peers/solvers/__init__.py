@@ -31,6 +31,8 @@ SOLVERS = {
             ours=True,
             only_model="semilinear_control",
         ),
+        Solver("piecewise", f"{__name__}.reduced:prepare_piecewise", ours=True),
+        Solver("reduced", f"{__name__}.reduced:prepare_secant", ours=True),
         Solver("ipopt", f"{__name__}.ipopt:prepare", requires="casadi"),
         Solver("rol", f"{__name__}.rol:prepare", requires="pyrol", serial_blas=True),
         Solver("lbfgs", f"{__name__}.lbfgs:prepare", serial_blas=True),
