@@ -1,0 +1,1 @@
+"""The experiments of Gilbert (1997), run again."""

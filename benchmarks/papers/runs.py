@@ -1,0 +1,51 @@
+"""The paper's five variants as options of `PiecewiseLineSearch`, and its counts from a result."""
+
+from collections import Counter
+from itertools import pairwise
+
+from benchmarks.papers.problems import SIZES, difficult_case, on_sphere
+from inexact_sqp import PiecewiseLineSearch, Result
+
+_paper = PiecewiseLineSearch.paper
+VARIANTS = {
+    "AS-skip": _paper(search="armijo-skip", update_criterion=None),
+    "AS-Powell": _paper(search="armijo-powell", update_criterion=None),
+    "AS-Powell-UC": _paper(search="armijo-powell"),
+    "PLS": _paper(resetting=False, extrapolation=False),
+    "PLS-rst": _paper(),
+}
+
+
+def counts(result: Result) -> Counter[str]:
+    steps = result.history[1:]
+    return Counter(
+        {
+            "iter": result.nit,
+            "lin": result.counts.jacobian,
+            "func": result.counts.objective,
+            "rst": sum(step.test == "reset" for step in steps),
+            "skip": sum(step.update == "skipped" for step in steps),
+            "P-cor": sum(step.update == "damped" for step in steps),
+            "σ up": sum(new.penalty > old.penalty for old, new in pairwise(steps)),
+            "failed": not result.success,
+        }
+    )
+
+
+def sweep(variant: str, number: str, basis: str, nudge: float = 0.0) -> list[Counter[str]]:
+    """The counts for each size, from the start times 1 + `nudge`."""
+    cases = (on_sphere(number, n, basis) for n in SIZES)
+    return [counts(VARIANTS[variant].solve(problem, x0 * (1 + nudge))) for problem, x0 in cases]
+
+
+def stages(kind: str, epsilon: float) -> int:
+    """The inner iterations of one search on the example of section 3.6."""
+    driver = _paper(
+        max_iterations=1,
+        initial_penalty=10,
+        first_step=None,
+        update_criterion=None,
+        resetting=kind != "plain",
+        extrapolation=kind == "extrapolation",
+    )
+    return driver.solve(*difficult_case(epsilon)).counts.jacobian - 1
