@@ -13,7 +13,6 @@ from ..loop import Move, Stall, State
 from ..monitor import Monitor
 from ..newton import stalls
 from ..newton.options import InexactNewton
-from ..newton.safeguards import multipliers_have_run_away
 from ..newton.solvers import Solvers
 from ..stopping import Estimate, Targets
 from .differences import TypicalSize, difference_hessian
@@ -49,10 +48,11 @@ class VariableMetricIteration:
         is_dense: bool,
     ) -> None:
         self._options, self._is_dense = options, is_dense
-        self._model, self._has_begun = SecantModel(matrix), False
+        self._model, self._has_matrix = SecantModel(matrix), False
         self._solvers = Solvers(InexactNewton(), evaluator.problem, monitor)
         self._steering, self._search = Steering(options.safeguards), Search(options, monitor)
         self._radius = options.trust_radius or math.inf
+        self._runaway = 1e4  # ‖∇L‖ / ‖∇f‖ at which λ = 0 is the better guess
         evaluator.hessian_model = self._hessian
 
     @property
@@ -61,13 +61,13 @@ class VariableMetricIteration:
         return f"VariableMetric with {self._model.matrix}" + (f" and {solver}" if solver else "")
 
     def __call__(self, point: Point, targets: Targets) -> Move:
-        if not self._has_begun:
-            self._has_begun = True
-            self._restart(point, point.hessian_norm / 100)  # ∇f may be zero
-        elif self._options.safeguards and multipliers_have_run_away(point):
+        if not self._has_matrix:
+            self._restart(point)
+        elif self._options.safeguards and point.optimality > self._runaway * point.gradient_norm:
             point.clear_multipliers()  # a large λ inflates B, which inflates the next λ
             self._restart(point)
             self._steering = Steering(is_guarded=True)
+            self._runaway *= 100  # or fresh starts could form a cycle
         return self._search.remedies.watch(partial(self._step_or_restart, point, targets))
 
     def save(self) -> State:
@@ -76,22 +76,28 @@ class VariableMetricIteration:
             "merit": self._steering.save(),
             "search": self._search.save(),
             "radius": self._radius,
+            "runaway": self._runaway,
         }
 
     def restore(self, state: State) -> None:
         self._model.restore(state["secant"])
         self._steering.restore(state["merit"])
         self._search.restore(state["search"])
-        self._radius, self._has_begun = state["radius"], True
+        self._radius, self._runaway, self._has_matrix = state["radius"], state["runaway"], True
 
     def _hessian(self, point: Point) -> OperatorLike:
-        if self._has_begun:
+        if self._has_matrix:
             return lend_hessian(point, self._model.at(point))
         # B₀ is a guess. The stopping test needs true curvature to know a start at the solution.
         return difference_hessian(point, TypicalSize()(point), may_form=False)
 
-    def _restart(self, point: Point, least: float = 0.0) -> None:
-        self._model.restart(point, least if least < math.inf else 0.0)
+    def _restart(self, point: Point) -> None:
+        """Start B anew. ∇f may be zero, so a hundredth of the true ‖∇²L‖ is its floor."""
+        if self._has_matrix:
+            point._drop("hessian", "hessian_norm")
+        self._has_matrix = False
+        self._model.restart(point, point.hessian_norm / 100 if point.hessian_norm < math.inf else 0)
+        self._has_matrix = True
         point._drop("hessian", "hessian_norm")
 
     def _step_or_restart(self, point: Point, targets: Targets) -> Move:
@@ -110,6 +116,9 @@ class VariableMetricIteration:
                 continue
             estimate, message = _estimate(point, descent, targets), _NO_DECREASE
             if accepted := self._search(point, subproblem, descent):
+                # REQP nears the constraints linearly, and Newton's last step overshoots the test.
+                is_early = point.infeasibility > max(targets.infeasibility / 1e3, point.c_noise)
+                estimate = None if descent.name == "reqp" and is_early else estimate
                 return self._move(point, descent, accepted, estimate)
             first_estimate = first_estimate or estimate
             if descent.name == "reqp" or (targets.are_met and estimate):

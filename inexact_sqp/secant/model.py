@@ -45,7 +45,7 @@ class SecantModel:
         """Begin anew, from a ‖B‖ ≥ `least` whose steepest descent step is about as long as x."""
         size = max(point.gradient_norm / max(point.x_norm, 1.0), least)
         self.matrix.reset((size or 1.0) / point.evaluator.metric_norm)
-        self.outcome = "reset"
+        self.outcome, self._pending = "reset", None
 
     def save(self) -> State:
         return {"matrix": self.matrix.save(), "outcome": self.outcome, "pending": self._pending}

@@ -1,7 +1,10 @@
 """The search along a direction: Powell's (2.15), the Maratos remedies and the limits on a step."""
 
+import sys
 from functools import partial
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from ..checks import ROUNDING, Vector
 from ..evaluation import Point, Values
@@ -33,6 +36,8 @@ class Search:
         price = 2 * point.infeasibility + point.c_noise if merit.norm == "square" else 1.0
         c_noise = point.c_noise + ROUNDING * point.jacobian_norm * min(length, size)
         noise = stalls.objective_noise(point, curvature) + price * descent.penalty * c_noise
+        if _is_negligible(point, direction.d):  # yet its multipliers may be what is lacking
+            noise = sys.float_info.max
         if not descent.reduction >= -noise:
             return None
 
@@ -79,3 +84,8 @@ class Search:
             return True
         is_low = trial.infeasibility <= self._ceiling
         return is_low and growth <= share * length * point.jacobian_norm
+
+
+def _is_negligible(point: Point, d: Vector) -> bool:
+    floor = min(point.space.max_norm(point.x), 1.0)
+    return point.space.least(1e-13 * np.maximum(np.abs(point.x), floor) - np.abs(d)) >= 0

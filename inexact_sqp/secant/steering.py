@@ -84,6 +84,8 @@ class Steering:
         """(5.1), with the weights raised until no violation is left, or half of what can go is."""
         assert isinstance(subproblem, DenseSubproblem)
         weights = measure = self._current_weights(point)
+        if (exact := subproblem.exact()) and wildness(point, exact) <= 1:
+            return self._weighted("l1", point, exact)  # the same, by (5.2)
         now, least, descent = float(measure @ np.abs(point.c)), None, None
         for _ in range(_MOST_RAISES):
             if (direction := subproblem.l1(weights)) is None:
