@@ -6,13 +6,14 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ..evaluation import Evaluator, Point
-from ..line_search import Accepted, armijo_search
+from ..line_search import Accepted
 from ..loop import Move, Stall, State
+from ..maratos import Remedies
 from ..merit import Merit
 from ..monitor import Monitor
 from ..stopping import Targets
 from . import safeguards, stalls
-from .correction import second_order_correction
+from .correction import corrections
 from .forcing import AdaptiveForcing
 from .regularized import RegularizedIteration
 from .scales import PublishedScales, RelativeScales, Scales
@@ -30,6 +31,7 @@ class NewtonIteration:
         self._solvers = Solvers(options, evaluator.problem, monitor)
         metric = evaluator.metric if options.scaling == "relative" else None
         self._compute_step = StepComputation(options, self._solvers, metric)
+        self._remedies = Remedies(options.second_order_correction, options.watchdog)
         self._forcing = AdaptiveForcing(options.forcing)
         self._penalty = self._damping = 0.0
         self._patience, self._watch = stalls.Patience(), safeguards.RankWatch()
@@ -44,6 +46,9 @@ class NewtonIteration:
         return self._regularized.is_active
 
     def __call__(self, point: Point, targets: Targets) -> Move:
+        return self._remedies.watch(partial(self._advance, point, targets))
+
+    def _advance(self, point: Point, targets: Targets) -> Move:
         if not (self._options.safeguards and point.total_m):
             return self._step(point, targets)
         if not self._regularized.is_active:
@@ -111,6 +116,7 @@ class NewtonIteration:
             "last_residuals": self._forcing.last,
             "strikes": self._watch.strikes,
             "multiplier_ratio": self._watch.multiplier_ratio,
+            "watchdog": self._remedies.save(),
             "regularized": self._regularized.save(),
         }
 
@@ -121,6 +127,7 @@ class NewtonIteration:
             state["strikes"],
             state["multiplier_ratio"],
         )
+        self._remedies.restore(state["watchdog"])
         self._regularized.restore(state["regularized"])
 
     def _scales(self, point: Point) -> Scales:
@@ -156,17 +163,16 @@ class NewtonIteration:
         noise += self._penalty * point.c_noise
         if not reduction >= -noise:
             raise stall(stalls.NO_DESCENT)
-        correct = partial(second_order_correction, step, self._solvers)
         admits = partial(safeguards.stays_near_constraints, point, trial)
-        accepted = armijo_search(
-            self._evaluator,
+        accepted = self._remedies.search(
             merit,
             point,
             step.solution[: point.n],
+            lambda: point.multipliers + step.system.weight * step.solution[point.n :],
+            corrections(step, self._solvers),
             required_decrease=options.sufficient_decrease * reduction,
             shortest=shortest,
             noise=noise,
-            correct=correct if options.second_order_correction else None,
             admits=admits if options.safeguards else None,
             poll=self._monitor.poll,
         )

@@ -8,6 +8,7 @@ from ..checks import Vector, check_choice, check_integer, check_number
 from ..driver import Driver
 from ..evaluation import Evaluator
 from ..loop import Iteration
+from ..maratos import Correction, check_remedies
 from ..monitor import Monitor
 from ..secant.first_order import without_hessian
 from .barrier import BarrierIteration, moved_inside
@@ -49,6 +50,9 @@ class InexactNewton(Driver):
             null space of A; none is added beyond it (section 7). 0 declares a convex problem.
         sufficient_decrease: η of (4.8).
         second_order_correction: Whether a rejected unit step is corrected for c's curvature.
+            "coleman-conn" tries a tangential step with its correction first.
+        watchdog: How many steps may follow a rise of the merit function before it must be made
+            up for. 0 allows no rise.
         safeguards: Whether to damp steps after a short one, let π fall, bound the growth of ‖c‖,
             reset runaway multipliers, look for negative curvature beside the step, and
             regularize where the Jacobian lacks rank.
@@ -74,7 +78,8 @@ class InexactNewton(Driver):
     initial_shift: float = 0.1
     convex_shift: float | None = None
     sufficient_decrease: float = 1e-4
-    second_order_correction: bool = True
+    second_order_correction: Correction = True
+    watchdog: int = 0
     safeguards: bool = True
     automatic_preconditioner: bool = True
     hessian_approximation: Literal["differences", "limited-memory"] = "differences"
@@ -110,8 +115,9 @@ class InexactNewton(Driver):
         check_choice(self.scaling, "scaling", ("relative", "published"))
         approximations = "differences", "limited-memory"
         check_choice(self.hessian_approximation, "hessian_approximation", approximations)
-        for name in ("adaptive_forcing", "second_order_correction", "safeguards"):
+        for name in ("adaptive_forcing", "safeguards"):
             check_choice(getattr(self, name), name, (True, False))
+        check_remedies(self.second_order_correction, self.watchdog)
         check_choice(self.automatic_preconditioner, "automatic_preconditioner", (True, False))
         for name in ("restart", "max_inner_iterations"):
             if getattr(self, name) is not None:
@@ -143,6 +149,11 @@ class InexactNewton(Driver):
         return moved_inside(evaluator.bounds, x0, evaluator.space, is_warm)
 
     def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
+        if evaluator.has_inequalities and (
+            self.watchdog or self.second_order_correction == "coleman-conn"
+        ):
+            name = "watchdog" if self.watchdog else "second_order_correction='coleman-conn'"
+            raise ValueError(f"{name}: InexactNewton offers it for equality constraints only")
         is_wanted = self.automatic_preconditioner and self.krylov != "minres"
         if is_wanted and evaluator.space.ranks == 1 and evaluator.problem.preconditioner is None:
             evaluator.automatic = AutomaticPreconditioner()
