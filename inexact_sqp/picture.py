@@ -54,9 +54,9 @@ def draw_convergence(figure: FigureBase, result: "Result") -> None:
         if not axes.lines:
             _say(axes, absent)
             return
-        low, high = axes.dataLim.intervaly
-        if high < 10 * low:  # a decade at least
-            axes.set_ylim(high / 12, 1.5 * high)
+        low, high = np.log10(axes.dataLim.intervaly)
+        if high - low < 2:  # whole decades, so that two ticks have labels
+            axes.set_ylim(10 ** (np.ceil(low) - 1.1), 10 ** (np.ceil(high) + 0.1))
         if len(labels) > 1:
             axes.legend(fontsize="small")
 

@@ -29,6 +29,19 @@ def inverse(grid, dim=2):
     return from_model(DiffusionInverse(grid, dim))
 
 
+def without_hints(pde, x0):
+    """A `PDEProblem` of the gallery as a plain problem."""
+    problem = Problem(
+        objective=pde.objective,
+        gradient=pde.gradient,
+        constraints=pde.constraints,
+        jacobian=lambda x: sparse.hstack(pde._user_jacobian(*pde.split(x))),
+        hessian=lambda x, multipliers: pde._user_hessian(*pde.split(x), multipliers),
+        bounds=pde.bounds,
+    )
+    return problem, x0
+
+
 def quartic(matrix, right, weights=1.0, target=0.0, **changes):
     """Minimize Σ weights ((x − target)²/2 + x⁴/4) subject to matrix x = right."""
     problem = Problem(

@@ -1,5 +1,7 @@
 """One V-cycle of pyamg's classical multigrid, and its transpose."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -33,12 +35,16 @@ class Cycle:
             return self._from(0, self._scale * b, transposed)
 
     def converges(self) -> bool:
-        """Whether three cycles remove most of an error that has smooth and rough parts."""
+        return self.error_left < 0.4
+
+    @cached_property
+    def error_left(self) -> float:
+        """The share of an error with smooth and rough parts that three cycles leave."""
         error = np.random.default_rng(0).random(self._matrix.shape[0])
         with np.errstate(over="ignore", invalid="ignore"):
             for _ in range(3):
                 error -= self._from(0, self._matrix @ error, False)
-        return bool(np.abs(error).mean() < 0.2)
+        return float(np.nan_to_num(2 * np.abs(error).mean(), nan=np.inf))
 
     def _from(self, depth: int, b: Vector, transposed: bool) -> Vector:
         from pyamg.relaxation.relaxation import gauss_seidel

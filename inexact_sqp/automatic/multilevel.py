@@ -37,24 +37,24 @@ class StateEquation:
             rows = np.flatnonzero(columns >= 0)
             if rows.size < max(is_equality.sum() - _MOST_UNMATCHED, 1):
                 continue
-            c_y = blocks.jacobian[rows][:, columns[rows]]
-            for found in cls(rows, columns[rows], False), cls(rows, columns[rows], True):
-                if Cycle(sparse.diags_array(found._row_factors(c_y)) @ c_y).converges():
-                    return found
+            found = cls(rows, columns[rows], False), cls(rows, columns[rows], True)
+            cycles = {choice: choice._cycle(blocks)[0] for choice in found}
+            best = min(cycles, key=lambda choice: cycles[choice].error_left)
+            if cycles[best].converges():
+                return best
         return None
 
     def __call__(self, blocks: Blocks) -> Solve:
         (m, n), rows, y = blocks.jacobian.shape, self.rows, self.states
         others, u = np.delete(np.arange(m), rows), np.delete(np.arange(n), y)
-        equations, rest = blocks.jacobian[rows], blocks.jacobian[others]
-        c_y, c_u, w_yy = equations[:, y], equations[:, u], blocks.hessian[y][:, y]
+        c_u, rest, w_yy = (
+            blocks.jacobian[rows][:, u],
+            blocks.jacobian[others],
+            blocks.hessian[y][:, y],
+        )
         lumped, slack = positive(blocks.lumped), blocks.slack[rows]
         control_solve = _approximate_inverse(blocks.hessian[u][:, u], lumped[u])
-        reach = np.where(is_crowded(c_u.T.tocsr()), 0.0, abs(c_u).sum(axis=0))
-        response = abs(c_u) @ (reach / lumped[u]) + slack  # S, lumped
-        factors = self._row_factors(c_y)
-        matched = np.abs(factors) * np.sqrt(response * abs(w_yy).sum(axis=1))
-        cycle = Cycle(sparse.diags_array(factors) @ c_y + sparse.diags_array(matched))
+        cycle, factors = self._cycle(blocks)
         pivots = positive(rest.power(2) @ (1 / lumped) + blocks.slack[others])
 
         def solve(v: Vector) -> Vector:
@@ -69,10 +69,20 @@ class StateEquation:
 
         return solve
 
-    def _row_factors(self, c_y: Csr) -> Vector:
+    def _cycle(self, blocks: Blocks) -> tuple[Cycle, Vector]:
+        """On H, with its rows multiplied by the factors."""
+        equations, y = blocks.jacobian[self.rows], self.states
+        c_y, sizes = equations[:, y], abs(equations)
+        reach = np.where(is_crowded(sizes.T.tocsr()), 0.0, sizes.sum(axis=0))
+        reach[y] = 0
+        response = sizes @ (reach / positive(blocks.lumped)) + blocks.slack[self.rows]  # S, lumped
+        matched = np.sqrt(response * abs(blocks.hessian[y][:, y]).sum(axis=1))
         diagonal = c_y.diagonal()
-        sizes = positive(np.abs(diagonal)) if self.divides_rows else 1.0
-        return np.where(diagonal < 0, -1.0, 1.0) / sizes
+        factors = np.where(diagonal < 0, -1.0, 1.0)
+        if self.divides_rows:
+            factors /= positive(np.abs(diagonal))
+        matrix = sparse.diags_array(factors) @ c_y + sparse.diags_array(np.abs(factors) * matched)
+        return Cycle(matrix), factors
 
 
 def is_network(blocks: Blocks) -> bool:

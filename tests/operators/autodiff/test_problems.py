@@ -202,3 +202,29 @@ def test_torch_values_that_left_the_graph_are_refused():
     torch = pytest.importorskip("torch")
     with pytest.raises(TypeError, match=r"objective\(x\): .* torch\.stack"):
         autodiff.problem("torch", objective=lambda x: torch.tensor(x.detach()[0].item()), start=[1])
+
+
+def test_a_plain_problem_is_preconditioned_from_its_detected_sparsity(library, xp):
+    n = 3000
+    problem, x0 = autodiff.problem(  # −y″ = u on (0, 1), with y near 1
+        library,
+        objective=lambda x: ((x[0] - 1) ** 2 + 1e-4 * x[1] ** 2).mean(),
+        constraints=lambda x: [x[0, :: n - 1], n**2 * xp.diff(x[0], n=2) + x[1, 1:-1]],
+        start=np.zeros((2, n)),
+    )
+    result = InexactNewton().solve(problem, x0)
+    assert result.success
+    assert result.inner_iterations <= 10
+    assert result.fun == pytest.approx(2**0.5 / 10, rel=1e-2)  # of two boundary layers
+
+
+def test_bounds_on_the_control(library):
+    problem, x0 = autodiff.pde_problem(
+        library,
+        objective=lambda y, u: ((y - 1) ** 2 + u**2).sum(),
+        residual=lambda y, u: y - u,
+        state=[0, 0],
+        control=[0, 0],
+        control_bounds=(-1, [0.25, 1]),
+    )
+    assert InexactNewton().solve(problem, x0).x[2:] == pytest.approx([0.25, 0.5], abs=1e-6)
