@@ -11,7 +11,9 @@ from scipy.sparse.linalg import splu
 from ..checks import Vector
 from .blocks import Blocks, Solve, is_crowded
 
-_REGULARIZATIONS = 1e-13, 1e-8, 1e-3  # of the equilibrated matrix; the first that factors is used
+# Of the equilibrated matrix, tried in turn. Even the least would blur a fine mesh's smooth modes.
+_REGULARIZATIONS = 0.0, 1e-13, 1e-8, 1e-3
+_LEAST_PIVOT, _DENSE_ROW_WEIGHT = 1e-11, 1e-8
 _NARROW, _WIDE = 50, 1500
 _MOST_FILL = 1e8
 
@@ -54,7 +56,7 @@ def factorized(blocks: Blocks) -> Solve:
     scales = _equilibration(matrix)
     matrix = sparse.diags_array(scales) @ matrix @ sparse.diags_array(scales)
     # A dense row that is chosen as a pivot early fills all below it.
-    weights = np.where(is_crowded(matrix), 1e-8, 1.0)
+    weights = np.where(is_crowded(matrix), _DENSE_ROW_WEIGHT, 1.0)
     signs = np.repeat([1.0, -1.0], blocks.jacobian.shape[::-1])
     for regularization in _REGULARIZATIONS:
         regular = matrix + sparse.diags_array(regularization * signs)
@@ -62,6 +64,10 @@ def factorized(blocks: Blocks) -> Solve:
             factors = splu(sparse.csc_array(sparse.diags_array(weights) @ regular))
         except RuntimeError:  # exactly singular
             continue
+        if not regularization:
+            pivots = factors.U.diagonal()[factors.perm_r] / weights
+            if not np.abs(pivots).min() > _LEAST_PIVOT:  # singular but for rounding
+                continue
         return lambda v: scales * factors.solve(weights * scales * v)
     return lambda v: scales * scales * v
 

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from inexact_sqp.checks import Vector
 
-NEGLIGIBLE = 1e-7  # of its row; smaller entries drown in the rounding of the larger ones
+NEGLIGIBLE = 1e-7  # of its row and of its column; smaller entries drown in rounding
 _FIRST_GROUPS, _MOST_GROUPS = 8, 128
 _FEW_ROWS = 16  # these are read whole, by transposed products
 _MOST_DEALS = 40
@@ -24,7 +24,8 @@ class Detector:
     def __init__(self, operator: Any) -> None:
         self._operator = operator
         self._random = np.random.default_rng(0)
-        self._probes = [self._random.uniform(-1, 1, operator.shape[1]) for _ in range(2)]
+        self._units = self._column_units()
+        self._probes = self._units * self._random.uniform(-1, 1, (2, operator.shape[1]))
         self._images = [operator.matvec(probe) for probe in self._probes]
         self._noise = NEGLIGIBLE * np.hypot(*self._images)
 
@@ -35,7 +36,7 @@ class Detector:
     def wrong_rows(self, matrix: Any) -> NDArray[np.intp]:
         errors = [matrix @ v - image for v, image in zip(self._probes, self._images, strict=True)]
         # Wider than the threshold of an entry, so that what fails here can be found.
-        allowed = 10 * self._noise + 1e-6 * NEGLIGIBLE * _row_sums(matrix)
+        allowed = 10 * self._noise + 1e-6 * NEGLIGIBLE * (abs(matrix) @ self._units)
         return np.flatnonzero(np.hypot(*errors) > allowed)
 
     def complete(self, matrix: Any) -> Any | None:
@@ -54,6 +55,14 @@ class Detector:
                 groups = min(2 * groups, _MOST_GROUPS)
         return None
 
+    def _column_units(self) -> Vector:
+        """Factors that lift the columns that are small in all their rows, as a control's are."""
+        operator, (m, n) = self._operator, self._operator.shape
+        rows = np.hypot(*map(operator.matvec, self._random.uniform(-1, 1, (2, n))))
+        weights = self._random.uniform(-1, 1, (2, m)) / np.where(rows > 0, rows, np.inf)
+        columns = np.hypot(*map(operator.rmatvec, weights))
+        return np.asarray(1e-2 / np.clip(columns, 1e-10, 1e-2))
+
     def _deal(self, known: Any, rows: NDArray[np.intp], groups: int) -> tuple[Any, float]:
         """Missing entries of these rows, and the share of the meetings that revealed one."""
         size, part, noise = known.shape[1], known[rows], self._noise[rows]
@@ -65,7 +74,7 @@ class Detector:
             return np.asarray(self._operator.matvec(v)[rows] - part @ v)
 
         for columns in np.array_split(self._random.permutation(size), min(groups, size)):
-            weights = self._random.uniform(1, 2, columns.size)
+            weights = self._units[columns] * self._random.uniform(1, 2, columns.size)
             plain = missing(columns, weights)
             met = np.flatnonzero(np.abs(plain) > noise)
             ratio = missing(columns, weights * np.arange(columns.size))[met] / plain[met]
@@ -80,7 +89,7 @@ class Detector:
     def _pruned(self, matrix: Any) -> Any:
         """Without what is left of the wrong guesses."""
         noise = np.repeat(self._noise, np.diff(matrix.indptr))
-        matrix.data[np.abs(matrix.data) <= noise / 100] = 0
+        matrix.data[np.abs(matrix.data) * self._units[matrix.indices] <= noise / 100] = 0
         matrix.eliminate_zeros()
         return matrix
 
@@ -94,7 +103,3 @@ def with_rows(matrix: Any, rows: NDArray[np.intp], operator: Any) -> Any:
         sparse.csr_array(operator.rmatvec(units[[k]].toarray()[0])[None]) for k in range(rows.size)
     ]
     return sparse.csr_array(matrix - units.T @ matrix[rows] + units.T @ sparse.vstack(read))
-
-
-def _row_sums(matrix: Any) -> Vector:
-    return np.asarray(abs(matrix) @ np.ones(matrix.shape[1]))

@@ -136,7 +136,7 @@ def test_repeated_rows_do_no_harm(rows):
 
 
 def test_contradictory_rows_are_found_out():
-    problem, x0 = semilinear(27)
+    problem, x0 = semilinear(26)
     assert solve(repeated(problem, 3, offset=10), x0).status.name == "INFEASIBLE"
 
 

@@ -50,7 +50,12 @@ def test_the_cost_hardly_depends_on_the_size_or_the_numbering(is_shuffled):
         assert assemble(first).nnz == matrix.nnz
         assert_same(assemble(later), 3 * matrix)
         assert first.products <= 130
-        assert later.products <= 14
+        assert later.products <= 18
+
+
+def test_columns_in_small_units_are_found():
+    matrix = sparse.hstack([laplacian(30), 1e-12 * sparse.eye_array(900)], format="csr")
+    assert_same(Assembler()(Opaque(matrix))[:, 900:], matrix[:, 900:])
 
 
 def test_entries_that_were_zero_at_first_are_found_later():
@@ -60,7 +65,7 @@ def test_entries_that_were_zero_at_first_are_found_later():
     assert_same(assemble(Opaque(sparse.eye_array(900, k=77))), sparse.eye_array(900, k=77))
     again = Opaque(matrix)
     assert_same(assemble(again), matrix)
-    assert again.products <= 16
+    assert again.products <= 20
 
 
 def test_a_few_dense_rows_and_columns_cost_a_few_products():
@@ -68,7 +73,7 @@ def test_a_few_dense_rows_and_columns_cost_a_few_products():
     assemble, later = Assembler(), Opaque(matrix)
     assemble(Opaque(matrix))
     assert_same(assemble(later), matrix)
-    assert later.products <= 14
+    assert later.products <= 18
 
 
 def test_dense_and_non_finite_operators_give_nothing():
