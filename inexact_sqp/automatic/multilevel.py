@@ -20,7 +20,7 @@ class StateEquation:
 
     Eliminating u leaves [[W_yy, Bᵀ], [B, −S]] with S = N W_uu⁻¹ Nᵀ. Multigrid is built on
     H = B + √(S W_yy), lumped, as in Pearson and Wathen (2012). A mode on which B, S and W_yy
-    commute then has eigenvalues within 0.35 of 1, whatever their sizes.
+    commute then has eigenvalues within 0.39 of 1, whatever their sizes.
     """
 
     rows: NDArray[np.intp]

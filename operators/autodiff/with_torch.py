@@ -29,12 +29,18 @@ def as_vector(value: Any, name: str) -> Any:
 
 
 def check(function: Function, name: str, *arguments: Vector) -> int:
+    x = _tensor(np.concatenate(arguments)).requires_grad_()
     with torch.enable_grad(), _Float64Only(name):
-        value = function(*(_tensor(v).requires_grad_().clone() for v in arguments))
+        value = function(*(part.clone() for part in x.split([v.size for v in arguments])))
     if not value.requires_grad:
         raise TypeError(
             f"{name}: expected a tensor computed from the arguments, got one that autograd cannot "
             "follow. Build it with torch.stack, not with torch.tensor, .item() or NumPy."
+        )
+    if not _is_differentiable_twice(value, x):
+        raise TypeError(
+            f"{name}: expected operations whose backward pass autograd can follow, got one that "
+            "leaves the graph. Write the backward of a torch.autograd.Function in torch."
         )
     return int(value.numel())
 
@@ -76,6 +82,17 @@ def linearize(function: Function) -> Linearization:
         )
 
     return at
+
+
+def _is_differentiable_twice(value: Any, x: Any) -> bool:
+    """Whether wᵀ(J v) = (Jᵀw)ᵀv. A backward pass in NumPy drops out of J v without an error."""
+    random = np.random.default_rng(0)
+    v, w = _tensor(random.random(len(x))), _tensor(random.random(len(value))).to(value.device)
+    with torch.enable_grad():
+        pulled = _pull(value, x, w.requires_grad_(), keep=True)
+    forward, backward = w * _pull(pulled, w, v), v * pulled
+    size = forward.abs().sum() + backward.abs().sum()
+    return not abs(forward.sum() - backward.sum()) > 1e-6 * size
 
 
 def _tensor(v: Vector) -> Any:

@@ -29,7 +29,8 @@ def draw(
 ) -> None:
     figure = Figure(figsize=(14, 3.9), layout="constrained")
     figure.suptitle(title)
-    fields, convergence = figure.subfigures(1, 2, width_ratios=[4, 3])
+    grid = figure.add_gridspec(1, 2, width_ratios=[4, 3])
+    fields, convergence = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     left, right = fields.subplots(1, 2)
     _draw_field(left, "state y", state, labels)
     _draw_field(right, "control u", control, labels)

@@ -228,3 +228,16 @@ def test_bounds_on_the_control(library):
         control_bounds=(-1, [0.25, 1]),
     )
     assert InexactNewton().solve(problem, x0).x[2:] == pytest.approx([0.25, 0.5], abs=1e-6)
+
+
+def test_torch_backward_passes_that_leave_the_graph_are_refused():
+    torch = pytest.importorskip("torch")
+
+    class Double(torch.autograd.Function):
+        forward = staticmethod(lambda context, x: 2 * x)
+        backward = staticmethod(lambda context, w: torch.from_numpy(2 * w.detach().numpy()))
+
+    with pytest.raises(TypeError, match=r"constraints\(x\): .* backward pass"):
+        autodiff.problem(
+            "torch", objective=torch.sum, constraints=lambda x: x + Double.apply(x), start=[1, 2]
+        )
