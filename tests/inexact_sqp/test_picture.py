@@ -3,15 +3,20 @@ import sys
 import numpy as np
 import pytest
 
-from inexact_sqp import InexactNewton, VariableMetric
-from operators import gallery
+from inexact_sqp import InexactNewton, Problem, VariableMetric
 from tests.sparse_problems import network
 
 pyplot = pytest.importorskip("matplotlib.pyplot")
 
 
 def test_the_panels_show_the_history(tmp_path):
-    result = InexactNewton().solve(*gallery.diffusion_inverse(8))
+    well = Problem(  # concave at the start, so that there is a shift
+        objective=lambda x: x[0] ** 4 - x[0] ** 2,
+        gradient=lambda x: [4 * x[0] ** 3 - 2 * x[0], 0],
+        constraints=lambda x: x[1] - 0.01,
+        jacobian=lambda x: [0, 1],
+    )
+    result = InexactNewton().solve(well, [0.1, 0])
     residuals, inner, shifts, lengths = result.plot(tmp_path / "a.png").axes
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     assert not pyplot.get_fignums()

@@ -103,6 +103,19 @@ def test_hock_schittkowski_71_without_derivatives_stays_in_its_bounds(general):
     assert_agrees(result, slsqp(hs71()))
 
 
+@pytest.mark.parametrize("n", [12, 60])
+def test_a_portfolio_without_derivatives(general, n):
+    returns = np.random.default_rng(n).normal(0.05, 0.2, (3 * n, n))
+    mean, covariance = returns.mean(axis=0), np.cov(returns.T)
+    program = {
+        "fun": lambda w: -(mean @ w) / np.sqrt(w @ covariance @ w),
+        "x0": n * [1 / n],
+        "bounds": tuple((0, 0.2) for _ in range(n)),
+        "constraints": {"type": "eq", "fun": lambda w: np.sum(w) - 1},
+    }
+    assert_agrees(minimize(**program, method=general), slsqp(program), atol=1e-4)
+
+
 @pytest.mark.filterwarnings("ignore:Equality and inequality constraints")
 def test_multipliers_have_the_signs_and_the_order_of_each_method(general):
     program = {
