@@ -34,7 +34,7 @@ def as_vector(value: Any, size: int | None, name: str) -> Vector:
     """A contiguous float64 vector, which may share memory with `value`."""
     if type(value) is np.ndarray and value.shape == (size,) and value.dtype == np.float64:
         return np.ascontiguousarray(value)  # nearly every product's case
-    array = value if sparse.issparse(value) else as_real_array(value, name)
+    array: Any = value if sparse.issparse(value) else as_real_array(value, name)
     is_flat = sum(extent != 1 for extent in array.shape) <= 1
     if not is_flat or size not in (None, math.prod(array.shape)):
         expected = "a vector" if size is None else f"shape ({size},)"
