@@ -31,6 +31,7 @@ SOLVERS = {
             ours=True,
             only_model="semilinear_control",
         ),
+        Solver("ours-no-hessian", f"{__name__}.ours:prepare_without_hessian", ours=True),
         Solver("piecewise", f"{__name__}.reduced:prepare_piecewise", ours=True),
         Solver("reduced", f"{__name__}.reduced:prepare_secant", ours=True),
         Solver("ipopt", f"{__name__}.ipopt:prepare", requires="casadi"),
