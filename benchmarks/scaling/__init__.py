@@ -1,0 +1,1 @@
+"""How time, memory and iterations grow with the mesh, and what bounds them."""
