@@ -165,7 +165,7 @@ class PiecewiseLineSearch(ReducedDriver):
         section_5: dict[str, Any] = {
             "norm": "l1",
             "update_criterion": "published",
-            "first_step": 2e-3,
+            "first_step": 1.5e-3,
         }
         return cls(**(_PUBLISHED | section_5 | options))
 

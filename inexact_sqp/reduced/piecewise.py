@@ -112,6 +112,8 @@ class PiecewiseIteration(ReducedIteration["PiecewiseLineSearch"]):
         if self._options.search == "armijo-powell":
             image = self._matrix @ gamma
             curvature, model = self._space.dot(gamma, delta), self._space.dot(gamma, image)
+            if model and not self._matrix.updates:  # H₀ takes its scale from this pair
+                image, model = image * (abs(curvature) / model), abs(curvature)
             if curvature < 0.2 * model:
                 theta = 0.8 * model / (model - curvature)
                 update = self._update(gamma, theta * delta + (1 - theta) * image)
