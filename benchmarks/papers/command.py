@@ -1,6 +1,7 @@
 """Print the tables of Gilbert (1997) beside our own runs of its algorithms."""
 
 import argparse
+import math
 from collections import Counter
 from collections.abc import Iterable
 
@@ -19,21 +20,23 @@ skip: skipped updates. P-cor: Powell's corrections. rst: searches that were rese
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "The exit status is 1 if PLS-rst fails or one of its totals is marked."
     parser.add_argument(
-        "--nudge",
+        "--first-step",
         type=float,
-        default=0.0,
-        metavar="SHARE",
-        help="lengthen the starts by this share, to see how much of a count is chance",
+        default=VARIANTS["PLS-rst"].first_step,
+        metavar="LENGTH",
+        help="scales the first matrix, which the paper does not give (default: %(default)g)",
     )
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if not 0 < arguments.first_step < math.inf:
+        raise SystemExit(f"--first-step: expected a positive number, got {arguments.first_step}")
     print(LEGEND)
     _print_problems()
     status, first_lin = 0, {}
     for (number, basis), (table, rows) in published.TOTALS.items():
-        sweeps = {name: sweep(name, number, basis, arguments.nudge) for name in VARIANTS}
+        sweeps = {name: sweep(name, number, basis, arguments.first_step) for name in VARIANTS}
         if table == "5.7":
             for name, counts in sweeps.items():
                 _print_variant(name, counts)

@@ -1,6 +1,7 @@
 """The paper's five variants as options of `PiecewiseLineSearch`, and its counts from a result."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise
 
 from benchmarks.papers.problems import SIZES, difficult_case, on_sphere
@@ -27,15 +28,15 @@ def counts(result: Result) -> Counter[str]:
             "skip": sum(step.update == "skipped" for step in steps),
             "P-cor": sum(step.update == "damped" for step in steps),
             "σ up": sum(new.penalty > old.penalty for old, new in pairwise(steps)),
-            "failed": not result.success,
+            "failed": int(not result.success),
         }
     )
 
 
-def sweep(variant: str, number: str, basis: str, nudge: float = 0.0) -> list[Counter[str]]:
-    """The counts for each size, from the start times 1 + `nudge`."""
-    cases = (on_sphere(number, n, basis) for n in SIZES)
-    return [counts(VARIANTS[variant].solve(problem, x0 * (1 + nudge))) for problem, x0 in cases]
+def sweep(variant: str, number: str, basis: str, first_step: float | None) -> list[Counter[str]]:
+    """The counts for each size."""
+    driver = replace(VARIANTS[variant], first_step=first_step)
+    return [counts(driver.solve(*on_sphere(number, n, basis))) for n in SIZES]
 
 
 def stages(kind: str, epsilon: float) -> int:

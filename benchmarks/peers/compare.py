@@ -20,7 +20,9 @@ def known_optimum(case: Case) -> float | None:
     return OPTIMA.get((case.model, case.grid, case.dim))
 
 
-def compare(case: Case, solvers: Sequence[Solver], repeats: int, time_limit: float) -> list[Row]:
+def compare(
+    case: Case, solvers: Sequence[Solver], repeats: int, time_limit: float, warm_up: bool = True
+) -> list[Row]:
     """Each round has one solve by each solver, so that a drift of the machine's speed hits all.
 
     Only one process computes at any time.
@@ -47,7 +49,7 @@ def compare(case: Case, solvers: Sequence[Solver], repeats: int, time_limit: flo
     processes: dict[Solver, Process] = {}
     with ExitStack() as stack:
         for solver in solvers:
-            if solver.ours:
+            if solver.ours and warm_up:
                 # Fills numba's disk cache, on this very case so that no kernel is missed.
                 run(solver, case, 0, time_limit + COMPILE_ALLOWANCE)
             control = None

@@ -21,10 +21,13 @@ class Curvature:
         self.along_step = 0.0  # the gain of ∇²L along the last step
         self._of_objective, self._probed_norm = 0.0, math.nan
 
-    def __call__(self, point: Point) -> OperatorLike:
+    def size(self, point: Point) -> float:
         if not self._probed_norm / 2 <= point.x_norm <= 2 * self._probed_norm:
             self._of_objective, self._probed_norm = self._probe(point), point.x_norm
-        size, space = max(self.along_step, self._of_objective), point.space
+        return max(self.along_step, self._of_objective)
+
+    def __call__(self, point: Point) -> OperatorLike:
+        size, space = self.size(point), point.space
 
         def apply(v: Vector, out: Vector, factor: float, add: bool) -> None:
             (space.axpy if add else space.scale)(factor * size, v, out)

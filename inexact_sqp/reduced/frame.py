@@ -1,6 +1,7 @@
 """A point with its decomposition, its reduced gradient g = Z⁻ᵀ∇f and λ = −A⁻ᵀ∇f."""
 
 import math
+from functools import cached_property
 
 from ..checks import Vector
 from ..evaluation import Evaluator, Point, Values
@@ -29,6 +30,11 @@ class Frame(Point):
         self._drop("optimality", "optimality_noise")
         if not math.isfinite(self.optimality + space.norm(self.reduced_gradient)):
             raise RankDeficient
+
+    @cached_property
+    def hessian_norm(self) -> float:
+        assert isinstance(self.evaluator.hessian_model, Curvature)
+        return self.evaluator.hessian_model.size(self)
 
     def lagrangian(self, values: Values) -> float:
         return values.f + self.space.dot(self.multipliers, values.c)

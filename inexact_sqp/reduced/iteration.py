@@ -23,6 +23,7 @@ Options = TypeVar("Options", bound="ReducedDriver")
 
 HORIZON = 1e21  # growth of ‖x‖ at which a search ends, for the loop to judge
 _MOST_IDLE_STEPS = 30
+_LAST = 6.0  # ‖g‖ over its target, from which one good step may do
 _STRETCH = 30.0  # of H₀, where measured steps make up for it
 _SINGULAR = (
     "The Jacobian is rank deficient, or too ill-conditioned to solve with, and a reduced method "
@@ -124,6 +125,9 @@ class ReducedIteration(abc.ABC, Generic[Options]):
     def _move(self, start: Frame, targets: Targets) -> Move:
         if targets.is_stationary and not targets.is_feasible:
             self._is_restored = False  # c is all that is left
+        # The solves of what may be the last step are finished, or their errors would ask for more.
+        is_last = self._space.norm(start.reduced_gradient) <= _LAST * targets.optimality
+        self._search.goal = targets.infeasibility / 2 if is_last else math.inf
         self._search.met_singularity = False
         noise = self._search.noise(start, self._rule.merit.penalty)
         outcome = self._step(start)
@@ -131,6 +135,8 @@ class ReducedIteration(abc.ABC, Generic[Options]):
         if last is None:
             return self._recover(start, targets)
         end = last.frame if last.frame is self._frames.latest else self._frames.renewed(last.frame)
+        if self._space.norm(end.reduced_gradient) <= targets.optimality < end.optimality:
+            end.reduce(self._frames.accuracy)
         self._has_failed, self._is_restored = False, last.is_restored
         if self._count_idle_steps(end, merit(start) - merit(end) > noise) >= _MOST_IDLE_STEPS:
             raise self._stall(f"{_MOST_IDLE_STEPS} iterations in a row made no progress.")
@@ -145,11 +151,12 @@ class ReducedIteration(abc.ABC, Generic[Options]):
         return Move(end, end.multipliers, self._estimate, details)
 
     def _recover(self, start: Frame, targets: Targets) -> Move:
-        """After a search in vain, stay, and try once more with a fresh H and exact solves."""
+        """After a search in vain, stay, and try once more with a fresh H and closer solves."""
         if self._has_failed:
             start.release()
             raise self._stall("The line search found no decrease.")
-        self._has_failed, self._is_restored, self._frames.accuracy = True, False, EXACT
+        self._has_failed, self._is_restored = True, False
+        self._frames.accuracy = max(self._frames.accuracy**3, EXACT)
         frame = self._frames.renewed(start)
         self._reset(frame)
         return Move(frame, frame.multipliers, self._estimate, {"test": "none", "update": "reset"})

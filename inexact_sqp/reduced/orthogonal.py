@@ -82,7 +82,7 @@ class Projections(Decomposition):
         # Rows are balanced by the diagonal of A Aᵀ where that can be seen.
         self._weights: Vector | float = 1.0
         if (matrix := point.jacobian.matrix) is not None:
-            squares = np.asarray((matrix * matrix).sum(axis=1))
+            squares = np.asarray((matrix * matrix).sum(axis=1)).ravel()
             if not self.space.least(squares) > 0:
                 raise RankDeficient
             self._weights = squares**-0.5

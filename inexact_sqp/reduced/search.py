@@ -49,6 +49,7 @@ class Search:
         self._options, self._evaluator, self._monitor = options, evaluator, monitor
         self._frames = frames
         self.met_singularity = False
+        self.goal = math.inf  # a ‖c‖ that corrections should reach, even if it spoils nothing
 
     def noise(self, frame: Frame, penalty: float) -> float:
         """The rounding error of the merit function: of f's terms up to the quadratic, and of c."""
@@ -163,7 +164,8 @@ class Search:
             if merit(trial) <= bound < merit(better):
                 break
             trial, limit = better, 0.7 * size
-            if size <= negligible and (merit(trial) <= bound or frame.lagrangian(trial) > highest):
+            is_good = merit(trial) <= bound and trial.infeasibility <= self.goal
+            if size <= negligible and (is_good or frame.lagrangian(trial) > highest):
                 return trial, not kept
         return trial, False
 
