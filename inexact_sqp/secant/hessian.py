@@ -212,8 +212,8 @@ class SecantMatrix:
         space = self._space
         sy, sbs, sq = space.dot(s, y), space.dot(s, bs), space.dot(s, q)
         lacking = max(abs(sy), _DAMPING * abs(sbs)) - sy
-        if self.kind == "augmented-scale":
-            lacking = max(lacking, -2 * sbs)
+        if self.kind == "augmented-scale":  # Proposition 4.4 wants B + C AᵀA well positive too
+            lacking = max(lacking, space.norm(s) * space.norm(bs) - sbs)
         largest = _LARGEST_AUGMENTATION * max(space.norm(y), space.norm(bs))
         if not (sq > 0 and lacking * space.norm(q) <= largest * sq):
             return 0.0

@@ -28,6 +28,7 @@ from .steering import Descent, Steering
 if TYPE_CHECKING:
     from .options import VariableMetric
 
+_MOST_SHIFTS = 3  # an indefinite B seldom recovers by itself
 _INCONSISTENT = (
     "The linearized constraints are inconsistent. Check that the constraints can be met, or try "
     "another start or direction='auto'."
@@ -52,6 +53,7 @@ class VariableMetricIteration:
         self._solvers = Solvers(InexactNewton(), evaluator.problem, monitor)
         self._steering, self._search = Steering(options.safeguards), Search(options, monitor)
         self._radius = options.trust_radius or math.inf
+        self._shifts = 0  # steps in a row whose B had to be shifted
         self._runaway = 1e4  # ‖∇L‖ / ‖∇f‖ at which λ = 0 is the better guess
         evaluator.hessian_model = self._hessian
 
@@ -61,7 +63,7 @@ class VariableMetricIteration:
         return f"VariableMetric with {self._model.matrix}" + (f" and {solver}" if solver else "")
 
     def __call__(self, point: Point, targets: Targets) -> Move:
-        if not self._has_matrix:
+        if not self._has_matrix or (self._options.safeguards and self._shifts >= _MOST_SHIFTS):
             self._restart(point)
         elif self._options.safeguards and point.optimality > self._runaway * point.gradient_norm:
             point.clear_multipliers()  # a large λ inflates B, which inflates the next λ
@@ -76,6 +78,7 @@ class VariableMetricIteration:
             "merit": self._steering.save(),
             "search": self._search.save(),
             "radius": self._radius,
+            "shifts": self._shifts,
             "runaway": self._runaway,
         }
 
@@ -83,7 +86,8 @@ class VariableMetricIteration:
         self._model.restore(state["secant"])
         self._steering.restore(state["merit"])
         self._search.restore(state["search"])
-        self._radius, self._runaway, self._has_matrix = state["radius"], state["runaway"], True
+        self._radius, self._runaway = state["radius"], state["runaway"]
+        self._shifts, self._has_matrix = state["shifts"], True
 
     def _hessian(self, point: Point) -> OperatorLike:
         if self._has_matrix:
@@ -97,7 +101,7 @@ class VariableMetricIteration:
             point._drop("hessian", "hessian_norm")
         self._has_matrix = False
         self._model.restart(point, point.hessian_norm / 100 if point.hessian_norm < math.inf else 0)
-        self._has_matrix = True
+        self._has_matrix, self._shifts = True, 0
         point._drop("hessian", "hessian_norm")
 
     def _step_or_restart(self, point: Point, targets: Targets) -> Move:
@@ -143,6 +147,7 @@ class VariableMetricIteration:
         self, point: Point, descent: Descent, accepted: Accepted, estimate: Estimate | None
     ) -> Move:
         direction = descent.direction
+        self._shifts = self._shifts + 1 if direction.shift else 0
         self._steering.note(accepted.length)
         if self._radius < math.inf:
             taken = accepted.length * point.space.max_norm(direction.d)

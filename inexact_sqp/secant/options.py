@@ -43,7 +43,8 @@ class VariableMetric(Driver):
         sufficient_decrease: σ of (2.15).
         max_inner_iterations: The limit on Krylov iterations for one system. None: n + m.
         safeguards: Whether to limit the step and the growth of ‖c‖, let the weights fall, reset
-            runaway multipliers, and turn to REQP before the constraints are quite inconsistent.
+            runaway multipliers and an indefinite B, and turn to REQP before the constraints are
+            quite inconsistent.
 
     Example:
         >>> from inexact_sqp import Problem, VariableMetric
