@@ -1,9 +1,9 @@
 """From a model to a `Problem`: PDEs with their multigrid preconditioner, and autodiff.
 
-`PDEProblem`, `autodiff` and `gallery` are the public interface; the other submodules are private.
+`PDEProblem`, `autodiff`, `gallery` and `petsc` are public; the other submodules are private.
 """
 
-from . import autodiff, gallery
+from . import autodiff, gallery, petsc
 from .pde import PDEProblem
 
-__all__ = ["PDEProblem", "autodiff", "gallery"]
+__all__ = ["PDEProblem", "autodiff", "gallery", "petsc"]

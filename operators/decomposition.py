@@ -27,7 +27,8 @@ _REFIT_COST = 20.0  # in cycles: a check that the levels still fit, and now and 
 class StateDecompositions:
     """What the decompositions of one solve share: a preconditioner, kept for as long as it pays."""
 
-    def __init__(self) -> None:
+    def __init__(self, space: VectorSpace) -> None:
+        self.space = space
         self.solves: StateSolves | None = None
         self.fresh_rate = 0.0  # the share of an error that a cycle left when it was new
         self.lost_cycles = 0.0  # what its age has cost since
@@ -52,7 +53,7 @@ class StateDecomposition(Decomposition):
         control_solve: Transform | None,
     ) -> None:
         m, k = jacobian.control.shape
-        super().__init__(VectorSpace(m + k), m + k, m, k)
+        super().__init__(shared.space, m + k, m, k)
         self._shared, self._jacobian, self._fit = shared, jacobian, fit
         self._is_fitted = False
         self._rate = 1.0  # the share of an error that a cycle leaves, once measured here
@@ -88,7 +89,7 @@ class StateDecomposition(Decomposition):
         shared = self._shared
         # The user's own solves belong to their point; levels are ours to keep.
         is_stale = shared.lost_cycles > _REFIT_COST or not isinstance(shared.solves, Multigrid)
-        if is_stale and not self._is_fitted:
+        if not self._is_fitted and self.space.any(is_stale):
             shared.solves = None  # frees the old levels first
             shared.solves, shared.lost_cycles, shared.fresh_rate = self._fit(), 0.0, 0.0
             self._is_fitted, self._rate = True, 1.0

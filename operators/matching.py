@@ -18,14 +18,14 @@ from .preconditioners import Transform
 class Response:
     """S, and `lumped`, its image of a constant."""
 
-    def __init__(self, c_u: Operator, control_solve: Transform) -> None:
-        self._c_u, self._control_solve = c_u, control_solve
+    def __init__(self, c_u: Operator, control_solve: Transform, space: VectorSpace) -> None:
+        self._c_u, self._control_solve, self.space = c_u, control_solve, space
         self.lumped = np.maximum(self._product(np.ones(c_u.shape[0])), 0)
-        self.total = float(self.lumped.sum())
+        self.total = space.sum(self.lumped)
 
     def is_like_mass(self) -> bool:
         """Whether S treats rough vectors as it does a constant, so that lumping is fair."""
-        space = VectorSpace(self.lumped.size)
+        space = self.space
         probe = space.probe(self.lumped.size)
         lumped = space.dot(probe, self.lumped * probe)
         return 0.05 * lumped < space.dot(probe, self._product(probe)) < 3 * lumped
@@ -39,7 +39,8 @@ class Response:
 def observation_weight(hessian: Operator, response: Response) -> float:
     """One γ for the whole domain, from W_yy's and S's images of a constant."""
     m = response.lumped.size
-    observed = float(hessian.matvec(np.repeat([1.0, 0.0], [m, hessian.shape[0] - m]))[:m].sum())
+    constant = np.repeat([1.0, 0.0], [m, hessian.shape[0] - m])
+    observed = response.space.sum(hessian.matvec(constant)[:m])
     return math.sqrt(observed / response.total) if observed > 0 and response.total > 0 else 0.0
 
 

@@ -11,6 +11,7 @@ from inexact_sqp import Problem, Result
 from inexact_sqp.box import BoundsLike, Box
 from inexact_sqp.checks import Vector, as_vector, check_choice, check_functions, check_integer
 from inexact_sqp.linear import InPlaceOperator, Operator, OperatorLike
+from inexact_sqp.space import Communicator, space_on, together
 
 from .multigrid import Coarsening
 from .preconditioners import Jacobian
@@ -43,8 +44,11 @@ class PDEProblem(Problem):
         state_solver: (y, u) -> an operator near the inverse of c_y, in place of multigrid: its
             `matvec` is an approximate state solve, its `rmatvec` an adjoint solve.
         multigrid: matrix -> a pyamg `MultilevelSolver`, whose coarsening replaces Ruge-Stüben's.
+            For a PETSc matrix: `Mat` -> a `PC` or `KSP` on it, in place of GAMG.
         interpolation: (y, u) on another mesh -> (y, u) on this one, so that `solve` can start
             from that mesh's `Result`.
+        comm: An mpi4py communicator. Every vector and every size, `states` and `controls` too, is
+            then this rank's slice. See docs/mpi.md.
     """
 
     _operators_spare_arguments = True
@@ -67,38 +71,47 @@ class PDEProblem(Problem):
         state_solver: Callable[[Vector, Vector], OperatorLike] | None = None,
         multigrid: Coarsening | None = None,
         interpolation: Interpolation | None = None,
+        comm: Communicator = None,
     ) -> None:
-        check_integer(states, "states", least=1)
-        check_integer(controls, "controls", least=1)
-        check_functions(
-            {
-                "objective": objective,
-                "gradient": gradient,
-                "residual": residual,
-                "jacobian": jacobian,
-            },
-            {
-                "hessian": hessian,
-                "state_matrix": state_matrix,
-                "state_solver": state_solver,
-                "multigrid": multigrid,
-                "interpolation": interpolation,
-            },
-        )
-        check_choice(preconditioner, "preconditioner", ("general", "distributed"))
-        if state_solver and (state_matrix or multigrid or preconditioner == "distributed"):
-            raise ValueError(
-                "state_solver: it replaces multigrid, so it goes with none of state_matrix, "
-                "multigrid and preconditioner='distributed'"
+        optional = {
+            "hessian": hessian,
+            "state_matrix": state_matrix,
+            "state_solver": state_solver,
+            "multigrid": multigrid,
+            "interpolation": interpolation,
+        }
+        with together(comm):
+            space = space_on(comm, 0)
+            for name, size in ("states", states), ("controls", controls):
+                check_integer(size, name, least=int(space.ranks == 1))  # a slice may be empty
+                check_integer(space.total(size), name, least=1)
+            self.states, self.controls = int(states), int(controls)
+            check_functions(
+                {
+                    "objective": objective,
+                    "gradient": gradient,
+                    "residual": residual,
+                    "jacobian": jacobian,
+                },
+                optional,
             )
-        self.states, self.controls = int(states), int(controls)
+            check_choice(preconditioner, "preconditioner", ("general", "distributed"))
+            if state_solver and (state_matrix or multigrid or preconditioner == "distributed"):
+                raise ValueError(
+                    "state_solver: it replaces multigrid, so it goes with none of state_matrix, "
+                    "multigrid and preconditioner='distributed'"
+                )
+            parts = {**optional, "regularization": regularization}
+            given = {name: None if part is None else "one" for name, part in parts.items()}
+            space.check_same({**given, "preconditioner": preconditioner})
+            cost = None
+            if regularization is not None:
+                cost = Regularization(regularization, self.controls, space)
+                self._metric_curvature = 1.0
+            bounds = self._joined(state_bounds, control_bounds)
         self._user_gradient, self._user_residual = gradient, residual
         self._user_jacobian, self._user_hessian = jacobian, hessian
         self._interpolation = interpolation
-        cost = None
-        if regularization is not None:
-            cost = Regularization(regularization, self.controls)
-            self._metric_curvature = 1.0
         is_distributed = preconditioner == "distributed"
         self._recipe = Recipe(cost, is_distributed, state_matrix, state_solver, multigrid)
         self._workspaces: dict[int, Workspace] = {}
@@ -112,7 +125,8 @@ class PDEProblem(Problem):
             preconditioner_is_spd=False,
             decomposition=self._decomposition,
             metric=cost.metric(self.states) if cost else None,
-            bounds=self._joined(state_bounds, control_bounds),
+            bounds=bounds,
+            comm=comm,
         )
 
     def __repr__(self) -> str:
@@ -149,7 +163,8 @@ class PDEProblem(Problem):
     def _workspace(self) -> Workspace:
         thread = threading.get_ident()
         if thread not in self._workspaces:
-            self._workspaces[thread] = Workspace(self._recipe, self.states)
+            space = space_on(self.comm, self._variable_count())
+            self._workspaces[thread] = Workspace(self._recipe, self.states, space)
         return self._workspaces[thread]
 
     def _gradient(self, x: Vector) -> Vector:

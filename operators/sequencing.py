@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from inexact_sqp import Result
 from inexact_sqp.checks import Vector, as_finite_vector, as_vector
 from inexact_sqp.linear import Operator
-from inexact_sqp.space import VectorSpace
+from inexact_sqp.space import VectorSpace, space_on
 
 if TYPE_CHECKING:
     from .pde import PDEProblem
@@ -21,7 +21,8 @@ Interpolation: TypeAlias = Callable[[Vector, Vector], tuple[ArrayLike, ArrayLike
 def carried(problem: "PDEProblem", result: Result, interpolation: Interpolation | None) -> Result:
     """The result, with its x and its multipliers on the problem's mesh."""
     m, k = result.multipliers.size, result.x.size - result.multipliers.size
-    if (m, k) == (problem.states, problem.controls):
+    space = space_on(problem.comm, problem.states)
+    if not space.any((m, k) != (problem.states, problem.controls)):
         return result
     if interpolation is None:
         raise ValueError(
@@ -45,20 +46,22 @@ def carried(problem: "PDEProblem", result: Result, interpolation: Interpolation 
     offset = interpolate(np.zeros(m), np.zeros(k))
     adjoint = (interpolate(result.multipliers, np.zeros(k)) - offset)[: problem.states]
     z = np.zeros(x.size)
-    if problem.bounds is not None and result.bound_multipliers.any():
+    if space.any(problem.bounds is not None) and space.any(result.bound_multipliers.any()):
         z = interpolate(result.bound_multipliers[:m], result.bound_multipliers[m:]) - offset
-        z[np.isinf(np.where(z > 0, problem.bounds[1], problem.bounds[0]))] = 0
-        _rescale(z, problem, x, adjoint)
+        lower, upper = problem.bounds or (-np.inf, np.inf)
+        z[np.isinf(np.where(z > 0, upper, lower))] = 0
+        _rescale(z, problem, x, adjoint, space)
     return replace(result, x=x, multipliers=adjoint, bound_multipliers=z)
 
 
-def _rescale(z: Vector, problem: "PDEProblem", x: Vector, adjoint: Vector) -> None:
+def _rescale(
+    z: Vector, problem: "PDEProblem", x: Vector, adjoint: Vector, space: VectorSpace
+) -> None:
     """Fit z to −(∇f + Aᵀλ), for it holds whatever cell volumes f has been weighted with."""
     assert problem.jacobian is not None
     gradient = as_vector(problem.gradient(x.copy()), x.size, "gradient(x)")
     jacobian = Operator(problem.jacobian(x), (adjoint.size, x.size), "jacobian(x)")
     jacobian.apply_transposed(adjoint, gradient, add=True)
     for part, slope in zip(problem.split(z), problem.split(gradient), strict=True):
-        space = VectorSpace(part.size)
         factor = -space.dot(slope, part) / (space.dot(part, part) or 1.0)
         part *= factor if factor > 0 else 0.0

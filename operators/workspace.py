@@ -9,10 +9,12 @@ import numpy as np
 
 from inexact_sqp.checks import Vector
 from inexact_sqp.linear import Operator, OperatorLike
+from inexact_sqp.space import VectorSpace
 
 from .decomposition import StateDecompositions
+from .levels import Levels, diagonal_of, petsc_matrix
 from .matching import Response, barrier_weight, observation_weight
-from .multigrid import Coarsening, ReusedMultigrid
+from .multigrid import Coarsening
 from .preconditioners import (
     Jacobian,
     OwnSolves,
@@ -42,17 +44,17 @@ class Recipe:
 class Workspace:
     """The multigrid levels, and the derivatives at the latest x."""
 
-    def __init__(self, recipe: Recipe, states: int) -> None:
-        self._recipe, self._states = recipe, states
-        self._state_levels = ReusedMultigrid(recipe.coarsening)
-        self._control_levels = ReusedMultigrid(None)
-        self._decompositions = StateDecompositions()
+    def __init__(self, recipe: Recipe, states: int, space: VectorSpace) -> None:
+        self._recipe, self._states, self._space = recipe, states, space
+        self._state_levels = Levels(recipe.coarsening, "state_", space)
+        self._control_levels = Levels(None, "control_", space)
+        self._decompositions = StateDecompositions(space)
         self.jacobian: Jacobian | None = None
         self.hessian: Operator | None = None
         self._x = np.empty(0)
 
     def at(self, x: Vector) -> Self:
-        if x is not self._x and not np.array_equal(x, self._x):
+        if self._space.any(x is not self._x and not np.array_equal(x, self._x)):
             self.jacobian = self.hessian = None
             self._x = x
         return self
@@ -60,25 +62,28 @@ class Workspace:
     def preconditioner(self, shift: float, diagonal: Vector | None) -> OperatorLike:
         """`diagonal` is what bounds add to the primal-dual matrix."""
         assert self.jacobian
-        c_u, m = self.jacobian.control, self._states
+        c_u, m, space = self.jacobian.control, self._states, self._space
         on_y = on_u = None
         if diagonal is not None:
-            on_y, on_u = (part if part.any() else None for part in (diagonal[:m], diagonal[m:-m]))
+            parts = diagonal[:m], diagonal[m : diagonal.size - m]
+            on_y, on_u = (part if space.any(part.any()) else None for part in parts)
         control_solve = self._control_solve(shift, on_u)
         if not self._recipe.is_distributed and (on_y is None or self._recipe.state_solver):
             return general(c_u, self.state_solves(), control_solve)
 
-        c_y, response = self._assembled(), Response(c_u, control_solve)
+        c_y, response = self._assembled(), Response(c_u, control_solve, space)
         gamma: Vector | float = 0.0
         if self._recipe.is_distributed:
             assert self.hessian
             gamma = observation_weight(self.hessian, response)
         if on_y is not None:
-            plain = response if on_u is None else Response(c_u, self._control_solve(shift, None))
+            plain = response
+            if on_u is not None:
+                plain = Response(c_u, self._control_solve(shift, None), space)
             gamma = np.hypot(gamma, barrier_weight(on_y, response, plain))
-        if not np.any(gamma):
+        if not space.any(np.any(gamma)):
             return general(c_u, self._state_levels.fit(c_y), control_solve)
-        gamma *= math.copysign(1, np.sign(c_y.diagonal()).sum())  # a model may have Δ or −Δ
+        gamma *= math.copysign(1, space.sum(np.sign(diagonal_of(c_y))))  # a model has Δ or −Δ
         solves = self._state_levels.fit(c_y, gamma * response.lumped)
         return presb(c_u, solves, control_solve, gamma)
 
@@ -97,7 +102,7 @@ class Workspace:
         cost = self._recipe.regularization
         if cost is None:
             assert self.hessian
-            return estimated_inverse(self.hessian, self._states, shift, barrier)
+            return estimated_inverse(self.hessian, self._states, shift, barrier, self._space)
         if barrier is None:
             return cost.inverse(shift)
         return cost.barrier_inverse(shift, barrier, self._control_levels)
@@ -108,7 +113,7 @@ class Workspace:
         c_y = self.jacobian.state
         if self._recipe.state_matrix:
             c_y = self._called(self._recipe.state_matrix, "state_matrix(y, u)")
-        if c_y.matrix is None:
+        if c_y.matrix is None and not petsc_matrix(c_y):
             raise TypeError(
                 f"{c_y.name}: multigrid needs a sparse matrix, got an operator. Give "
                 "state_matrix (an assembled approximation) or state_solver (your own solves)"

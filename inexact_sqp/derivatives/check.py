@@ -11,6 +11,7 @@ from ..checks import Vector, as_finite_vector, check_number
 from ..evaluation import Evaluator, Point, Values
 from ..linear import Operator
 from ..problem import Problem
+from ..space import together
 from .algebra import NOT_FINITE, definiteness, symmetry
 from .rays import only
 from .report import DerivativeReport, Finding
@@ -51,12 +52,17 @@ def check_derivatives(problem: Problem, x: ArrayLike, *, tol: float = 1e-5) -> D
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"problem: expected a Problem, got {type(problem).__name__}")
+    with together(problem.comm):
+        return _check(problem, x, tol)
+
+
+def _check(problem: Problem, x: ArrayLike, tol: float) -> DerivativeReport:
     check_number(tol, "tol", below=1)
     x = as_finite_vector(x, problem._variable_count(), "x")
     evaluator = Evaluator(problem, x.size)
     if not evaluator.space.total(x.size):
         raise ValueError("x: expected at least one variable, got none")
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(evaluator.space.rank)
     problem._forget()
     try:
         values = evaluator.values(evaluator.bounds.clip(x) if evaluator.bounds else x.copy())

@@ -65,17 +65,21 @@ class Rays:
         if subject == "f":
             return Finding("WRONG", error, f"{detail}.")
         detail += f" in {count(faults > 0, space):,} of {space.total(faults.size):,} rows."
-        if faults.any():
-            row = np.argmax(faults)
-            detail += (
-                f" Along a random direction, row {row} has {test.claim[row]:.7g} where "
-                f"differences give {test.estimate[row]:.7g}."
-            )
+        worst = np.flatnonzero(space.peak(faults))  # one rank has it
+        own = np.column_stack(
+            [worst, np.full(worst.size, space.rank), test.claim[worst], test.estimate[worst]]
+        )
+        row, rank, claim, estimate = space.added(*own.sum(axis=0))
+        where = f" of rank {rank:.0f}" if space.ranks > 1 else ""
+        detail += (
+            f" Along a random direction, row {row:.0f}{where} has {claim:.7g} where "
+            f"differences give {estimate:.7g}."
+        )
         return Finding("WRONG", error, detail)
 
     def wrong_entry(self, failed: TaylorTest, gradient: Vector, direction: Vector) -> str:
         """A sentence on one wrong entry of the gradient, if bisection on values of f finds one."""
-        if self.evaluator.space.total(direction.size) != direction.size:
+        if self.evaluator.space.ranks > 1:
             return ""
         level = STEPS.index(failed.step[0])
         suspects, excess = np.flatnonzero(direction), failed.estimate[0] - failed.claim[0]

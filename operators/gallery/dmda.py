@@ -1,0 +1,90 @@
+"""The model of `semilinear` on a PETSc DMDA, for any number of ranks (extra `petsc`).
+
+y and u are the slices of two of its global vectors. The Laplacian and c_y are PETSc matrices, on
+which `PDEProblem` builds PETSc's multigrid. The other derivatives couple no two ranks, so they are
+SciPy matrices.
+"""
+
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+
+from inexact_sqp.box import BoundsLike
+from inexact_sqp.checks import Vector, check_number
+
+from ..pde import PDEProblem
+from ..petsc import as_operator, load_petsc
+from .mesh import check_mesh, inner, product_of
+
+
+def semilinear_dmda(
+    grid: int = 63,
+    dim: int = 2,
+    alpha: float = 1e-4,
+    *,
+    preconditioner: Literal["general", "distributed"] = "distributed",
+    control_bounds: BoundsLike | None = None,
+    comm: Any = None,
+) -> tuple[PDEProblem, Vector]:
+    """The model and this rank's slice of its start. `comm` is by default PETSc's world."""
+    check_mesh(grid, dim)
+    check_number(alpha, "alpha")
+    petsc = load_petsc()
+    mesh = petsc.DMDA().create([grid] * dim, stencil_width=1, stencil_type="star", comm=comm)
+    comm, h = mesh.comm.tompi4py() if comm is None else comm, 1 / (grid + 1)
+    w = h**dim
+    # A DMDA's first axis is the fastest, and NumPy's last.
+    axes = [h * np.arange(low + 1, high + 1) for low, high in reversed(mesh.getRanges())]
+    centred = zip(axes, (0.4, 0.55, 0.5), strict=False)
+    target = 8 * product_of([np.exp(-20 * (points - middle) ** 2) for points, middle in centred])
+    target -= 3 * product_of([np.sin(2 * np.pi * points) for points in axes])
+    size = target.size
+    stiffness = _laplacian(mesh, w / h**2)
+    linearized, diagonal = stiffness.copy(), mesh.createGlobalVec()
+    apply_stiffness, c_y = as_operator(stiffness), as_operator(linearized)
+    c_u = -w * sparse.eye_array(size)
+
+    def objective(y: Vector, u: Vector) -> float:
+        misfit = y - target
+        return w / 2 * float(comm.allreduce(inner(misfit, misfit) + alpha * inner(u, u)))
+
+    def jacobian(y: Vector, u: Vector) -> tuple[Any, Any]:
+        diagonal.setArray(2 * dim * w / h**2 + 3 * w * y * y)
+        linearized.setDiagonal(diagonal)
+        return c_y, c_u
+
+    def hessian(y: Vector, u: Vector, adjoint: Vector) -> Any:
+        entries = np.concatenate([w * (1 + 6 * y * adjoint), np.full(size, alpha * w)])
+        return sparse.diags_array(entries)
+
+    problem = PDEProblem(
+        states=size,
+        controls=size,
+        objective=objective,
+        gradient=lambda y, u: (w * (y - target), alpha * w * u),
+        residual=lambda y, u: apply_stiffness @ y + w * (y * y * y - u),
+        jacobian=jacobian,
+        hessian=hessian,
+        regularization=alpha * w * sparse.eye_array(size),
+        control_bounds=control_bounds,
+        preconditioner=preconditioner,
+        comm=comm,
+    )
+    return problem, np.zeros(2 * size)
+
+
+def _laplacian(mesh: Any, weight: float) -> Any:
+    """Each row's columns are the global numbers of its neighbours. PETSc skips the −1 outside."""
+    owned, ghosted = np.array(mesh.getRanges()[::-1]), np.array(mesh.getGhostRanges()[::-1])
+    numbers = mesh.getLGMap().getIndices().reshape(ghosted[:, 1] - ghosted[:, 0])
+    numbers = np.pad(numbers, 1 - np.abs(owned - ghosted), constant_values=-1)
+    inside = (slice(1, -1),) * mesh.dim
+    neighbours = [np.roll(numbers, step, axis) for axis in range(mesh.dim) for step in (1, -1)]
+    columns = np.stack([part[inside].ravel() for part in (numbers, *neighbours)], axis=1)
+    stencil = weight * np.array([len(neighbours), *[-1.0] * len(neighbours)])
+    matrix = mesh.createMatrix()
+    starts = np.arange(0, columns.size + 1, stencil.size, dtype=columns.dtype)
+    matrix.setValuesCSR(starts, columns.ravel(), np.tile(stencil, len(columns)))
+    matrix.assemble()
+    return matrix
