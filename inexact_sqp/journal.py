@@ -21,7 +21,7 @@ class Kept:
 
 class Journal:
     def __init__(self, monitor: Monitor, start: Point) -> None:
-        self._monitor = monitor
+        self._monitor, self._sizes = monitor, (start.total_n, start.total_m)
         self.history: list[Record] = []
         self.best = self.last = self._keep(start, {})
 
@@ -58,6 +58,7 @@ class Journal:
             time=self._monitor.time,
             counts=counts,
             history=tuple(self.history),
+            _sizes=self._sizes,
         )
 
     def _keep(self, point: Point, details: dict[str, Any]) -> Kept:

@@ -112,6 +112,7 @@ class Result:
     time: float
     counts: Counts
     history: tuple[Record, ...]  # the start, then one record an iteration
+    _sizes: tuple[int, int]  # n and m, over all ranks
 
     @property
     def success(self) -> bool:
@@ -130,7 +131,7 @@ class Result:
         counts = self.counts
         rows = {
             "method": self.method,
-            "size": f"{self.x.size:,} variables, {self.multipliers.size:,} constraints",
+            "size": f"{self._sizes[0]:,} variables, {self._sizes[1]:,} constraints",
             "objective": f"{self.fun:.9g}",
             "infeasibility": f"{self.infeasibility:.2e}",
             "optimality": f"{self.optimality:.2e}",

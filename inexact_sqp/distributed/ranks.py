@@ -5,7 +5,6 @@ without a message more. A rank that waits for one listens for the alarm of a ran
 """
 
 import math
-import os
 import signal
 import threading
 import time
@@ -24,8 +23,8 @@ from .threads import limited_threads, share_of_cores
 Kind: TypeAlias = Literal["sum", "max"]
 
 _KEY = MPI.Comm.Create_keyval(delete_fn=lambda comm, key, ranks: ranks.free())
-_BUSY = 0.005  # seconds for which a rank waits awake
-_yield = getattr(os, "sched_yield", lambda: None)
+_AWAKE = 1e-4  # seconds of a wait; then a rank naps, in case the late one needs its core
+_LONGEST_NAP = 1e-3
 
 
 class Ranks:
@@ -44,7 +43,8 @@ class Ranks:
     def __init__(self, comm: MPI.Intracomm) -> None:
         self.rank, self.size = comm.rank, comm.size
         self._comm, self._alarm = comm.Dup(), Alarm(comm.Dup())  # apart from the user's messages
-        self._threads = share_of_cores(self._comm)
+        cores = share_of_cores(self._comm)
+        self._threads, self._awake = max(cores, 1), _AWAKE if cores else 0.0
         self.reductions = self.bytes = 0
         self.clock, self.is_interrupted = 0.0, False  # as of the last reduction
         self._was_signalled = self._was_heeded = False
@@ -61,14 +61,13 @@ class Ranks:
         buffer = np.concatenate([values, [clock, self._was_signalled]], dtype=np.float64)
         request, began = self._start(kind, buffer), time.perf_counter()
         while not request.Test():
+            if (waited := time.perf_counter() - began) < self._awake:
+                continue
             if self._alarm.is_raised(self.reductions):
                 raise FailedElsewhere
-            if (waited := time.perf_counter() - began) > patience:
+            if waited > patience:
                 raise TimeoutError
-            if waited < _BUSY:
-                _yield()
-            else:
-                time.sleep(1e-4)
+            time.sleep(min(waited / 4, _LONGEST_NAP))
         self.clock, self.is_interrupted = float(buffer[-2]), bool(buffer[-1])
         return buffer[:-2]
 

@@ -14,14 +14,14 @@ _LOCAL_RANKS = "MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE"
 
 
 def share_of_cores(comm: MPI.Intracomm) -> int:
-    """The cores that this rank may run on, divided by the ranks that may run on them."""
+    """The cores that this rank may run on, divided by the ranks that may: 0 in a crowd."""
     count = os.cpu_count() or 1
     own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(count))
     machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
     rivals = sum(bool(own & other) for other in machine.allgather(own))
     machine.free()
     launched = max(int(os.environ.get(name) or 1) for name in _LOCAL_RANKS)
-    return max(min(len(own) // rivals, count // launched), 1)
+    return min(len(own) // rivals, count // launched)
 
 
 @contextmanager

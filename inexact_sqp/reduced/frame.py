@@ -114,6 +114,6 @@ class Frames:
             if self.first_reduced_norm is None:
                 given.check(point)
             return given
-        if space.total(1) == 1 and point.n <= LARGEST_BASIS:
+        if space.ranks == 1 and point.n <= LARGEST_BASIS:
             return SmoothBasis(point, self.basis)
         return Projections(point)

@@ -143,8 +143,8 @@ class LimitedMemory(InverseHessian):
 def inverse_hessian(
     space: VectorSpace, size: int, first: Product | None, stretch: float, memory: int | None
 ) -> InverseHessian:
-    if memory is None and space.total(1) == 1 and size <= LARGEST_DENSE:
+    if memory is None and space.ranks == 1 and size <= LARGEST_DENSE:
         return Dense(space, size, first, stretch)
-    affordable = _BUDGET * space.total(1) // (2 * max(space.total(size), 1))
+    affordable = _BUDGET * space.ranks // (2 * max(space.total(size), 1))
     pairs = memory or min(max(affordable, _LEAST_PAIRS), _MOST_PAIRS)
     return LimitedMemory(space, size, first, stretch, pairs)

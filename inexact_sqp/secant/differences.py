@@ -22,7 +22,7 @@ def difference_hessian(point: Point, typical: float, may_form: bool = True) -> O
     A small problem without a preconditioner takes about n products a step anyway. There the
     matrix is formed, which makes it exactly linear and symmetric, with a step for each variable.
     """
-    is_small = point.space.total(1) == 1 and point.n <= _MOST_COLUMNS  # and on one process
+    is_small = point.space.ranks == 1 and point.n <= _MOST_COLUMNS  # and on one process
     is_formed = may_form and is_small and not point.has_preconditioner
     product = _Differences(point, typical, _COLUMN_STEP if is_formed else _PRODUCT_STEP)
     operator = InPlaceOperator((point.n, point.n), product, product)

@@ -18,12 +18,12 @@ _LARGEST = 3000  # n + m
 _SLACK_CURVATURE = 1e-3  # of the ℓ1 slacks, relative: DAQP needs some, and exactness survives it
 
 
-def check_size(space: VectorSpace, size: int) -> None:
-    if size > _LARGEST or space.total(1) > 1:
+def check_size(size: int) -> None:
+    if size > _LARGEST:
         raise ValueError(
             "problem: with inequalities, bounds, a trust region or direction='l1', VariableMetric "
-            f"is dense: expected one process and at most {_LARGEST:,} variables and constraints, "
-            f"got {space.total(1)} and {size:,}. InexactNewton has no such limit"
+            f"is dense: expected at most {_LARGEST:,} variables and constraints, "
+            f"got {size:,}. InexactNewton has no such limit"
         )
 
 
@@ -31,7 +31,7 @@ class DenseSubproblem:
     def __init__(self, point: Point, matrix: SecantMatrix, radius: float) -> None:
         self._point, evaluator = point, point.evaluator
         n, m = point.n, point.m
-        check_size(point.space, n + m)
+        check_size(n + m)
         self._a = np.array([point.jacobian.rmatvec(unit) for unit in np.eye(m)]).reshape(m, n)
         self._g = point.lagrangian_gradient - point.multipliers @ self._a
         if point.bound_multipliers is not None:

@@ -111,9 +111,9 @@ class VariableMetric(Driver):
             load_daqp()
         memory = self.memory
         if memory == "auto":
-            is_small = n <= _LARGEST_DENSE and evaluator.space.total(1) == 1
+            is_small = n <= _LARGEST_DENSE and evaluator.space.ranks == 1
             memory = None if is_dense or is_small else _AUTOMATIC_MEMORY
-        if memory is None and evaluator.space.total(1) > 1:
+        if memory is None and evaluator.space.ranks > 1:
             raise ValueError("memory: expected a number with comm, since None is a dense matrix")
         matrix = SecantMatrix(
             evaluator.n,
