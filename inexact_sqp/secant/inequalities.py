@@ -8,7 +8,6 @@ from scipy.optimize import linprog
 
 from ..checks import Vector
 from ..evaluation import Point, Values
-from ..space import VectorSpace
 from .direction import Direction
 from .hessian import SecantMatrix
 from .model import active_rows

@@ -105,9 +105,18 @@ class VariableMetric(Driver):
 
     def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> VariableMetricIteration:
         n = evaluator.space.total(evaluator.n)
-        is_dense = evaluator.has_inequalities or self.direction == "l1" or bool(self.trust_radius)
-        if is_dense:
-            check_size(evaluator.space, n)
+        needs_dense = {
+            "bounds" if evaluator.bounds else "constraint_bounds": evaluator.has_inequalities,
+            "direction": self.direction == "l1",
+            "trust_radius": bool(self.trust_radius),
+        }
+        if is_dense := any(needs_dense.values()):
+            if evaluator.space.ranks > 1:
+                raise ValueError(
+                    f"{next(filter(needs_dense.get, needs_dense))}: this makes VariableMetric "
+                    "dense, so it cannot run on several ranks. InexactNewton can"
+                )
+            check_size(n)
             load_daqp()
         memory = self.memory
         if memory == "auto":

@@ -6,6 +6,7 @@ Each function returns `(problem, x0)`. `python -m operators.gallery --help` runs
 from .boundary import boundary_control
 from .burgers import burgers_control
 from .convection import convection_control
+from .dmda import semilinear_dmda
 from .inverse import diffusion_inverse
 from .semilinear import bounded_semilinear, semilinear_control
 
@@ -16,4 +17,5 @@ __all__ = [
     "convection_control",
     "diffusion_inverse",
     "semilinear_control",
+    "semilinear_dmda",
 ]

@@ -10,6 +10,7 @@ import numpy as np
 
 from inexact_sqp import InexactNewton, Result
 from inexact_sqp.checks import Vector, check_integer
+from inexact_sqp.space import space_on
 
 from .. import gallery
 
@@ -20,6 +21,7 @@ _MODELS = {
     "diffusion_inverse": "recovery of a conductivity",
     "convection_control": "control of convection-dominated transport",
     "burgers_control": "all-at-once control of the viscous Burgers equation",
+    "semilinear_dmda": "the first on a PETSc DMDA, also under mpiexec",
 }
 _OPTIONS = {  # a model gets those that its function has
     "grid": "points or cells a side",
@@ -52,6 +54,9 @@ def _parser() -> argparse.ArgumentParser:
                     choices=get_args(option.annotation) or None,
                     help=f"{_OPTIONS[option.name]} ({option.default})",
                 )
+        if name == "semilinear_dmda":  # a rank has only a part of the fields
+            model.set_defaults(meshes=1, plot=None)
+            continue
         model.add_argument(
             "--meshes",
             type=int,
@@ -84,10 +89,13 @@ def main(arguments: list[str] | None = None) -> int:
     result: Result | None = None
     while models:
         problem, x0 = models.pop()
-        title = f"{name}, {grids.pop()}^{axes} mesh, {x0.size:,} variables"
-        print(title, flush=True)
+        space = space_on(problem.comm, 0)
+        title = f"{name}, {grids.pop()}^{axes} mesh, {space.total(x0.size):,} variables"
+        if space.rank == 0:
+            print(title, flush=True)
         result = InexactNewton().solve(problem, result or x0, verbose=True)
-        print(result)
+        if space.rank == 0:
+            print(result)
     assert result
     if path:
         y, u = (_field(part, finest, axes) for part in problem.split(result.x))

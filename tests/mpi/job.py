@@ -46,7 +46,9 @@ def reductions(krylov):
         return operator
 
     problem.hessian = marking
-    driver = InexactNewton.paper(krylov=krylov, forcing=1e-9, constraint_forcing=1e-9, max_iterations=1)
+    driver = InexactNewton.paper(
+        krylov=krylov, forcing=1e-9, constraint_forcing=1e-9, max_iterations=1
+    )
     inner = driver.solve(problem, x0 + np.linspace(0, 1, x0.size)).inner_iterations
     return np.diff(marks[-inner - 1 : -1]).tolist()
 

@@ -10,6 +10,8 @@ from operators.gallery.__main__ import main
 
 PRECONDITIONERS = ["distributed", "general"]
 
+SERIAL = [name for name in gallery.__all__ if name != "semilinear_dmda"]
+
 
 @functools.cache
 def solved(model, grid, dim, *preconditioner):
@@ -65,7 +67,7 @@ def test_the_distributed_preconditioner_is_robust_in_alpha(alpha):
     assert result.inner_iterations <= 25
 
 
-@pytest.mark.parametrize("model", gallery.__all__)
+@pytest.mark.parametrize("model", SERIAL)
 @pytest.mark.parametrize("axes", [2, 3])
 def test_derivatives_match_differences(model, axes):
     problem, x0 = getattr(gallery, model)(4, axes - (model == "burgers_control"))
@@ -111,7 +113,7 @@ def test_command_line_refuses_before_solving(arguments, capsys):
     assert arguments[0][2:] in error.splitlines()[-1]
 
 
-@pytest.mark.parametrize("model", gallery.__all__)
+@pytest.mark.parametrize("model", SERIAL)
 def test_command_line_goes_from_mesh_to_mesh(model, capsys):
     assert main([model, "--grid", "12", "--meshes", "2"]) == 0
     out = capsys.readouterr().out
