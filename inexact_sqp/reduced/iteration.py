@@ -14,6 +14,8 @@ from .decomposition import EXACT, RankDeficient
 from .frame import Frame, Frames
 from .matrices import InverseHessian, inverse_hessian
 from .penalties import Following, PenaltyRule
+from .probes import Probes
+from .progress import Idling, Settling
 from .search import Piece, Search
 
 if TYPE_CHECKING:
@@ -47,14 +49,15 @@ class ReducedIteration(abc.ABC, Generic[Options]):
     def __init__(self, options: Options, evaluator: Evaluator, monitor: Monitor) -> None:
         self._options, self._space = options, evaluator.space
         self._frames = Frames(evaluator, monitor, options.accuracy, options.max_inner_iterations)
-        self._search = Search(options, evaluator, monitor, self._frames)
+        self._probes = Probes(evaluator, monitor, self._frames.curvature)
+        self._search = Search(options, self._probes, self._frames)
         self._matrix: InverseHessian
         self._rule: PenaltyRule
         self._saved: State | None = None
         self._is_started, self._first_decrease = False, 0.0
         self._estimate: Estimate | None = None
         self._is_restored = self._has_failed = False
-        self._idle_steps, self._least_residuals = 0, (math.inf, math.inf)
+        self._settling, self._idling = Settling(self._probes, options.accuracy), Idling()
 
     @property
     def method(self) -> str:
@@ -96,10 +99,8 @@ class ReducedIteration(abc.ABC, Generic[Options]):
         if state:
             self._saved, frames = state, self._frames
             frames.basis, frames.accuracy = state["basis"], state["accuracy"]
-            frames.curvature.along_step, self._is_restored = (
-                state["curvature"],
-                state["is_restored"],
-            )
+            frames.curvature.along_step = state["curvature"]
+            self._is_restored = state["is_restored"]
             frames.first_reduced_norm = state["first_reduced_norm"]
 
     def _begin(self, point: Point) -> Frame:
@@ -129,7 +130,7 @@ class ReducedIteration(abc.ABC, Generic[Options]):
         is_last = self._space.norm(start.reduced_gradient) <= _LAST * targets.optimality
         self._search.goal = targets.infeasibility / 2 if is_last else math.inf
         self._search.met_singularity = False
-        noise = self._search.noise(start, self._rule.merit.penalty)
+        noise = self._probes.noise(start, self._rule.merit.penalty)
         outcome = self._step(start)
         merit, last = self._rule.merit, outcome.last
         if last is None:
@@ -138,7 +139,7 @@ class ReducedIteration(abc.ABC, Generic[Options]):
         if self._space.norm(end.reduced_gradient) <= targets.optimality < end.optimality:
             end.reduce(self._frames.accuracy)
         self._has_failed, self._is_restored = False, last.is_restored
-        if self._count_idle_steps(end, merit(start) - merit(end) > noise) >= _MOST_IDLE_STEPS:
+        if self._idling(end, merit(start) - merit(end) > noise) >= _MOST_IDLE_STEPS:
             raise self._stall(f"{_MOST_IDLE_STEPS} iterations in a row made no progress.")
         self._rule.adapt(end, outcome.reduced_norm + self._rule.size(end), outcome.is_unit)
         details = {
@@ -148,7 +149,7 @@ class ReducedIteration(abc.ABC, Generic[Options]):
             "step_length": outcome.step_length,
             "corrected": last.corrected,
         }
-        return Move(end, end.multipliers, self._estimate, details)
+        return Move(end, end.multipliers, self._confirmed(end, targets), details)
 
     def _recover(self, start: Frame, targets: Targets) -> Move:
         """After a search in vain, stay, and try once more with a fresh H and closer solves."""
@@ -158,8 +159,14 @@ class ReducedIteration(abc.ABC, Generic[Options]):
         self._has_failed, self._is_restored = True, False
         self._frames.accuracy = max(self._frames.accuracy**3, EXACT)
         frame = self._frames.renewed(start)
+        estimate = self._confirmed(frame, targets)
         self._reset(frame)
-        return Move(frame, frame.multipliers, self._estimate, {"test": "none", "update": "reset"})
+        return Move(frame, frame.multipliers, estimate, {"test": "none", "update": "reset"})
+
+    def _confirmed(self, frame: Frame, targets: Targets) -> Estimate | None:
+        if self._options.stopping == "published":
+            return None
+        return self._settling(frame, targets, self._estimate, self._matrix, self._has_failed)
 
     def _stall(self, event: str) -> Stall:
         remedy = (
@@ -168,18 +175,7 @@ class ReducedIteration(abc.ABC, Generic[Options]):
         )
         if self._search.met_singularity:
             remedy = _SINGULAR
-        return Stall(f"{event} {remedy}", self._estimate)
-
-    def _count_idle_steps(self, frame: Frame, has_fallen: bool) -> int:
-        self._idle_steps += 1
-        optimality, infeasibility = self._least_residuals
-        if has_fallen or frame.optimality < optimality or frame.infeasibility < infeasibility:
-            self._idle_steps = 0
-            self._least_residuals = (
-                min(optimality, 0.9 * frame.optimality),
-                min(infeasibility, 0.9 * frame.infeasibility),
-            )
-        return self._idle_steps
+        return Stall(f"{event} {remedy}", None)
 
     def _direction(self, frame: Frame) -> tuple[Vector, Vector, float]:
         """The reduced direction h = −H g, the tangent Z⁻h, and the scale τ to try first."""
@@ -188,8 +184,10 @@ class ReducedIteration(abc.ABC, Generic[Options]):
         if decrease and not updates:  # Fletcher's scaling: the model falls by this much at most
             h *= 2 * decrease / max(-self._space.dot(frame.reduced_gradient, h), 2 * decrease)
         tangent = frame.decomposition.tangent(h, self._frames.accuracy)
+        if not self._options.measured_steps:
+            return h, tangent, 1.0
         is_scaled = bool(updates or decrease or frame.decomposition.inverse_metric)
-        return h, tangent, self._search.tangent_scale(frame, tangent, is_scaled)
+        return h, tangent, self._probes.tangent_scale(frame, tangent, is_scaled)
 
     def _restoration(self, frame: Frame) -> Vector:
         """r = −A⁻c, with a penalty that pays for it."""
@@ -201,7 +199,7 @@ class ReducedIteration(abc.ABC, Generic[Options]):
         else:  # a preconditioner that is singular too can hide this from the solve
             raise RankDeficient
         if isinstance(self._rule, Following):
-            self._search.price(frame, self._rule, restoration)
+            self._probes.price(frame, self._rule, restoration)
         return restoration
 
     def _update(self, gamma: Vector, delta: Vector) -> str:

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..checks import EPSILON, ROUNDING, Vector
-from ..evaluation import Evaluator, Values
+from ..checks import EPSILON, Vector
+from ..evaluation import Values
 from ..merit import Merit
-from ..monitor import Monitor
 from .decomposition import RankDeficient
 from .frame import Frame, Frames
 from .penalties import PenaltyRule
+from .probes import Probes
 
 if TYPE_CHECKING:
     from .options import ReducedDriver
@@ -19,7 +19,6 @@ _SAFEGUARD = 0.1  # ε_I of Gilbert (1997), section 3.4
 _MOST_TRIALS = 60
 _MOST_CORRECTIONS = 6
 _NEGLIGIBLE = 0.1  # a correction of this share of the step leaves nothing that spoils γ
-_NEAR_UNIT = 0.1
 
 
 @dataclass(frozen=True)
@@ -43,32 +42,21 @@ class Piece:
 
 
 class Search:
-    def __init__(
-        self, options: "ReducedDriver", evaluator: Evaluator, monitor: Monitor, frames: Frames
-    ) -> None:
-        self._options, self._evaluator, self._monitor = options, evaluator, monitor
-        self._frames = frames
+    def __init__(self, options: "ReducedDriver", probes: Probes, frames: Frames) -> None:
+        self._options, self._probes, self._frames = options, probes, frames
         self.met_singularity = False
         self.goal = math.inf  # a ‖c‖ that corrections should reach, even if it spoils nothing
-
-    def noise(self, frame: Frame, penalty: float) -> float:
-        """The rounding error of the merit function: of f's terms up to the quadratic, and of c."""
-        size, weight = frame.x_norm, penalty + frame.space.norm(frame.multipliers)
-        terms = (
-            abs(frame.f) + (frame.gradient_norm + self._frames.curvature.along_step * size) * size
-        )
-        return ROUNDING * terms + weight * frame.c_noise
 
     def along(
         self, frame: Frame, rule: PenaltyRule, line: Line, contraction: float | None = None
     ) -> Piece | None:
         """Backtrack from s = 1, by `contraction` or else by safeguarded quadratic interpolation."""
         merit, space = rule.merit, frame.space
-        start, noise, length = merit(frame), self.noise(frame, merit.penalty), 1.0
+        start, noise, length = merit(frame), self._probes.noise(frame, merit.penalty), 1.0
         corrects = self._options.second_order_correction and contraction is None
         shortest = EPSILON * frame.x_norm / (space.norm(line.direction) or 1.0)
         for _ in range(_MOST_TRIALS):
-            trial = self._values(frame, line.direction, length)
+            trial = self._probes.values(frame, line.direction, length)
             better: Values | None = trial
             bound, is_restored = line.level + length * line.rate + noise, False
             if corrects and trial.is_finite and frame is self._frames.latest:
@@ -82,52 +70,6 @@ class Search:
             if length < shortest:
                 break
         return None
-
-    def tangent_scale(self, frame: Frame, tangent: Vector, is_scaled: bool) -> float:
-        """τ that minimizes the Lagrangian along the tangent, from one or two of its values.
-
-        Its curvature there is the reduced Hessian's, so this costs no solve. BFGS with such steps
-        converges like conjugate gradients, whatever the scale of H₀.
-        """
-        space, tau = frame.space, 1.0
-        slope, size = space.dot(frame.lagrangian_gradient, tangent), space.max_norm(tangent)
-        if not (self._options.measured_steps and slope < 0):
-            return tau
-        if not is_scaled:
-            tau = max(space.max_norm(frame.x), 1.0) / size
-        start = frame.lagrangian(frame)
-        visible = math.sqrt(1e3 * self.noise(frame, 0.0) / -slope)
-        for _ in range(_MOST_TRIALS):
-            length = max(tau, visible)
-            trial = self._values(frame, tangent, length)
-            rise = frame.lagrangian(trial) - start - length * slope if trial.is_finite else math.inf
-            if rise <= 0:
-                return tau
-            best = -slope * length * length / (2 * rise)
-            if best >= tau / 10 or (length == visible and trial.is_finite):
-                return 1.0 if abs(best - 1) <= _NEAR_UNIT else min(best, 10 * tau)
-            tau, visible = max(best, tau / 10), min(visible, length / 10)
-        return tau
-
-    def price(self, frame: Frame, rule: PenaltyRule, restoration: Vector) -> None:
-        """Raise the penalty until the longest part of −A⁻c that lowers ‖c‖ well is a descent."""
-        length, before = 1.0, rule.size(frame)
-        if frame.infeasibility <= frame.c_noise:
-            return
-        for _ in range(_MOST_TRIALS // 2):
-            trial = self._values(frame, restoration, length)
-            if trial.is_finite and (gain := before - rule.size(trial)) >= length * before / 4:
-                rise = abs(frame.lagrangian(trial) - frame.lagrangian(frame))
-                least = 2 * max(rise, self.noise(frame, 0.0)) / gain or 1 / before
-                rule.raise_to(rule.distance(frame) + least)
-                return
-            length /= 2
-
-    def _values(self, start: Values, direction: Vector, length: float) -> Values:
-        self._monitor.poll()
-        x = start.x.copy()
-        self._evaluator.space.axpy(length, direction, x)
-        return self._evaluator.values(x)
 
     def _frame_at(self, values: Values, last: Frame) -> Frame | None:
         try:
@@ -157,7 +99,7 @@ class Search:
                 return trial, not kept
             step = decomposition.transversal(excess, math.sqrt(self._frames.accuracy))
             size = space.norm(step)
-            better = self._values(trial, step, -1.0) if size <= limit else None
+            better = self._probes.values(trial, step, -1.0) if size <= limit else None
             if better is None or not better.is_finite:
                 is_lost = size > negligible and trial.infeasibility > 2 * frame.infeasibility
                 return None if is_lost else trial, False

@@ -43,6 +43,23 @@ def test_quadratic_programs_agree_with_lapack(kind, n, m, memory):
     assert np.r_[result.x, result.multipliers] == pytest.approx(solution, abs=1e-4, rel=1e-5)
 
 
+@pytest.mark.parametrize("stiffness", [1e9, 1e12])
+def test_a_stiff_direction_does_not_hide_a_flat_one(kind, stiffness):
+    for seed in range(12):
+        rng, n = np.random.default_rng(seed), 3 + seed % 4
+        w = np.where(np.arange(n) <= seed % 2, stiffness, 1) * rng.uniform(1, 3, n)
+        best, a = 5 * rng.normal(size=n), np.r_[0, 0, rng.normal(size=n - 2)]
+        problem = Problem(
+            objective=lambda x, w=w, best=best, seed=seed: seed // 6 + w @ (x - best) ** 2 / 2,
+            gradient=lambda x, w=w, best=best: w * (x - best),
+            constraints=lambda x, a=a, best=best: a @ (x - best),
+            jacobian=lambda x, a=a: a,
+        )
+        result = kind().solve(problem, np.ones(n))
+        assert result.success
+        assert result.x == pytest.approx(best, abs=1e-2)
+
+
 def test_without_constraints(kind):
     result = kind().solve(first_order(problems.rosenbrock()), [-1.2, 1])
     assert result.success

@@ -1,0 +1,70 @@
+"""Whether the iteration has come to rest: at a solution, or short of one."""
+
+import math
+
+from ..checks import Vector
+from ..stopping import Estimate, Targets
+from .frame import Frame
+from .matrices import InverseHessian
+from .probes import Probes
+
+_SUSPECT = 1e-3  # of |f|, that a move of x by its own size could gain to first order
+_PATIENCE, _STILL = 6, 1e-4  # steps, and the share of ‖x‖ that they may add up to
+
+
+class Settling:
+    """The step that the stopping test judges: the last one and the next one together.
+
+    A stiff direction can hide a large error in a flat one, of which H knows nothing until the
+    stiff part of g is gone. So while g is large enough to hide one, x must stay put for a while.
+    """
+
+    def __init__(self, probes: Probes, accuracy: float) -> None:
+        self._probes, self._accuracy, self._waited = probes, accuracy, 0
+        self._anchor: Vector | None = None  # x when the wait began
+
+    def __call__(
+        self,
+        frame: Frame,
+        targets: Targets,
+        last: Estimate | None,
+        matrix: InverseHessian,
+        is_stuck: bool,
+    ) -> Estimate | None:
+        is_feasible = frame.infeasibility <= max(2 * targets.infeasibility, frame.c_noise)
+        if not (last and is_feasible and frame.optimality <= 2 * targets.optimality):
+            self._anchor = None
+            return None
+        g = frame.reduced_gradient
+        is_suspect = frame.space.norm(g) * frame.x_norm > _SUSPECT * abs(frame.f)
+        near = _STILL * max(frame.x_norm, 1.0)
+        if self._anchor is None or frame.space.norm(frame.x - self._anchor) > near:
+            self._anchor, self._waited = frame.x, 0
+        self._waited += 1
+        if (
+            is_suspect
+            and self._waited < _PATIENCE
+            and not (is_stuck or targets.is_at_rounding_level)
+        ):
+            return None
+        tangent = frame.decomposition.tangent(-(matrix @ g), self._accuracy)
+        if (ahead := self._probes.way_left(frame, tangent)) is None:
+            return None
+        direction = abs(last.direction) + abs(ahead.direction)
+        return Estimate(direction, abs(last.energy) + abs(ahead.energy))
+
+
+class Idling:
+    """Counts the steps since the merit function or a residual last fell clearly."""
+
+    def __init__(self) -> None:
+        self._count, self._optimality, self._infeasibility = 0, math.inf, math.inf
+
+    def __call__(self, frame: Frame, has_fallen: bool) -> int:
+        self._count += 1
+        is_lower = frame.optimality < self._optimality or frame.infeasibility < self._infeasibility
+        if has_fallen or is_lower:
+            self._count = 0
+            self._optimality = min(self._optimality, 0.9 * frame.optimality)
+            self._infeasibility = min(self._infeasibility, 0.9 * frame.infeasibility)
+        return self._count
