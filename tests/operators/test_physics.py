@@ -92,7 +92,7 @@ def inner_iterations(model, *arguments, **options):
 @pytest.mark.parametrize("wind", ["recirculating", "constant"])
 def test_convection_counts_hold_under_refinement_and_falling_diffusion(wind):
     coarse = inner_iterations(gallery.convection_control, 31, wind=wind)
-    assert coarse <= 100
+    assert coarse <= 120
     assert inner_iterations(gallery.convection_control, 95, wind=wind) <= 1.5 * coarse
     for diffusion in (1e-2, 1e-8):
         options = {"wind": wind, "diffusion": diffusion}

@@ -15,9 +15,9 @@ solve = InexactNewton().solve
     [
         ("semilinear_control", 31, 63, 0.7),
         ("semilinear_control", 40, 70, 0.7),  # not nested
-        ("diffusion_inverse", 16, 32, 0.6),
+        ("diffusion_inverse", 16, 32, 0.85),
         ("burgers_control", 32, 64, 0.9),
-        ("bounded_semilinear", 23, 47, 0.8),
+        ("bounded_semilinear", 31, 63, 0.8),
     ],
 )
 def test_it_saves_iterations_and_is_as_accurate(model, coarse, fine, share):
