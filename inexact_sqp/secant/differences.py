@@ -6,9 +6,9 @@ import numpy as np
 
 from ..checks import Vector
 from ..evaluation import Point
-from ..linear import InPlaceOperator, OperatorLike
+from ..linear import InPlaceOperator, Operator, OperatorLike
 from ..result import CannotEvaluate
-from .nearby import NearbyGradient
+from .nearby import NearbyGradient, lend_hessian
 
 # The largest relative change of an entry of x. A product's is well above √eps: most entries
 # move far less than the one that sets ε, and a PDE's Aᵀλ loses digits by cancellation.
@@ -30,6 +30,13 @@ def difference_hessian(point: Point, typical: float, may_form: bool = True) -> O
         return operator
     halves = np.array([operator.matvec(unit) for unit in np.eye(point.n)]) / 2
     return halves + halves.T
+
+
+def measure_hessian(point: Point, may_form: bool = True) -> None:
+    """Put differences in the place of a secant matrix, at this point only."""
+    source = lend_hessian(point, difference_hessian(point, TypicalSize()(point), may_form))
+    point._drop("hessian_norm")
+    point.hessian = Operator(source, (point.n, point.n), "hessian")
 
 
 class _Differences:

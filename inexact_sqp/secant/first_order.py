@@ -6,7 +6,7 @@ from ..evaluation import Evaluator, Point
 from ..linear import OperatorLike
 from ..loop import Iteration, Move, State
 from ..stopping import Targets
-from .differences import TypicalSize, difference_hessian
+from .differences import TypicalSize, difference_hessian, measure_hessian
 from .hessian import SecantMatrix
 from .model import SecantModel
 from .nearby import lend_hessian
@@ -62,9 +62,13 @@ class _WithUpdates:
         return f"{self._iteration.method}, Hessian from limited-memory BFGS"
 
     def __call__(self, point: Point, targets: Targets) -> Move:
+        self._model.at(point)
+        if targets.are_met:  # B's step says nothing of flat directions that B has not seen
+            measure_hessian(point)
         move = self._iteration(point, targets)
         self._model.leave(point, move)
-        return replace(move, details={**move.details, "update": self._model.outcome})
+        details = {**move.details, "update": self._model.outcome}
+        return replace(move, estimate=move.estimate if targets.are_met else None, details=details)
 
     def save(self) -> State:
         return {"newton": self._iteration.save(), "secant": self._model.save()}

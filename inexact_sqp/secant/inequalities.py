@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag, eigvalsh
+from scipy.linalg import block_diag
 from scipy.optimize import linprog
 
 from ..checks import Vector
 from ..evaluation import Point, Values
+from .convexity import convexified, definite_shift, with_true_curvature
 from .direction import Direction
-from .hessian import SecantMatrix
 from .model import active_rows
 from .qp import solve_qp
 
@@ -27,10 +27,10 @@ def check_size(size: int) -> None:
 
 
 class DenseSubproblem:
-    def __init__(self, point: Point, matrix: SecantMatrix, radius: float) -> None:
+    def __init__(self, point: Point, hessian: Vector, radius: float, is_measured: bool) -> None:
+        """`is_measured` takes the curvature along the active constraints from `point.hessian`."""
         self._point, evaluator = point, point.evaluator
         n, m = point.n, point.m
-        check_size(n + m)
         self._a = np.array([point.jacobian.rmatvec(unit) for unit in np.eye(m)]).reshape(m, n)
         self._g = point.lagrangian_gradient - point.multipliers @ self._a
         if point.bound_multipliers is not None:
@@ -41,9 +41,10 @@ class DenseSubproblem:
         self._below = bounds.lower - point.x if bounds else np.full(n, -np.inf)  # on d
         self._above = bounds.upper - point.x if bounds else np.full(n, np.inf)
         self._box = np.maximum(self._below, -radius), np.minimum(self._above, radius)  # (5.19)
-        self._b = matrix.storage.toarray()
-        self._shift = 0.0
-        self._convex = self._convexified()
+        self._b = with_true_curvature(hessian, point, self._a) if is_measured else hessian
+        self._convex, self._shift = convexified(self._b, self._a[self._lower == self._upper])
+        if self._shift:
+            self._b = self._b + self._shift * np.eye(n)
 
     def exact(self) -> Direction | None:
         return self._constrained(self._lower, self._upper)
@@ -101,22 +102,6 @@ class DenseSubproblem:
         found = self._constrained(*(np.where(active, 0.0, s) for s in (self._lower, self._upper)))
         return found.d if found else None
 
-    def _convexified(self) -> Vector:
-        """B + C AₑᵀAₑ + shift, positive definite. C changes no step (Tapia's Proposition 3.1)."""
-        if _is_definite(self._b):
-            return self._b
-        normals = self._a[self._lower == self._upper]
-        lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-        normals = normals / np.where(lengths > 0, lengths, 1.0)
-        size = np.abs(self._b).max() or 1.0
-        for factor in (1.0, 1e2, 1e4):
-            augmented = self._b + factor * size * normals.T @ normals
-            if _is_definite(augmented):
-                return np.asarray(augmented)
-        self._shift = max(-2 * eigvalsh(augmented)[0], 1e-10 * size)
-        self._b = self._b + self._shift * np.eye(len(self._b))
-        return np.asarray(augmented + self._shift * np.eye(len(self._b)))
-
     def _constrained(self, lower: Vector, upper: Vector) -> Direction | None:
         sides = np.concatenate([self._box[0], lower]), np.concatenate([self._box[1], upper])
         solution = solve_qp(self._convex, self._g, self._a, *sides)
@@ -135,8 +120,7 @@ class DenseSubproblem:
         self, slacks: Vector, cost: Vector, curvature: Vector, least: float
     ) -> Direction | None:
         """With A d + slacks · t in A d's place, for t ≥ least at a price."""
-        if not _is_definite(self._b):  # a violated equality lends B no curvature
-            shift = max(-2 * eigvalsh(self._b)[0], 1e-10 * np.abs(self._b).max())
+        if shift := definite_shift(self._b):  # a violated equality lends B no curvature
             self._b = self._convex = self._b + shift * np.eye(len(self._b))
             self._shift += shift
         solution = solve_qp(
@@ -181,12 +165,3 @@ class DenseSubproblem:
             shift=self._shift,
             is_held_back=bool(is_boxed.any()),
         )
-
-
-def _is_definite(matrix: Vector) -> bool:
-    """Whether Cholesky's pivots stay clear of rounding."""
-    try:
-        pivots = np.diag(np.linalg.cholesky(matrix)) ** 2
-    except np.linalg.LinAlgError:
-        return False
-    return bool((pivots > 1e-13 * np.diag(matrix)).all())

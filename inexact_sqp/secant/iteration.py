@@ -15,11 +15,11 @@ from ..newton import stalls
 from ..newton.options import InexactNewton
 from ..newton.solvers import Solvers
 from ..stopping import Estimate, Targets
-from .differences import TypicalSize, difference_hessian
+from .differences import TypicalSize, difference_hessian, measure_hessian
 from .direction import Subproblem
 from .equalities import KrylovSubproblem
 from .hessian import SecantMatrix
-from .inequalities import DenseSubproblem
+from .inequalities import DenseSubproblem, check_size
 from .model import SecantModel, active_residual
 from .nearby import lend_hessian
 from .search import Search
@@ -98,8 +98,7 @@ class VariableMetricIteration:
     def _restart(self, point: Point) -> None:
         """Start B anew. ∇f may be zero, so a hundredth of the true ‖∇²L‖ is its floor."""
         if self._has_matrix:
-            point._drop("hessian", "hessian_norm")
-        self._has_matrix = False
+            measure_hessian(point, may_form=False)
         self._model.restart(point, point.hessian_norm / 100 if point.hessian_norm < math.inf else 0)
         self._has_matrix, self._shifts = True, 0
         point._drop("hessian", "hessian_norm")
@@ -114,7 +113,8 @@ class VariableMetricIteration:
         return self._step(point, targets)
 
     def _step(self, point: Point, targets: Targets) -> Move:
-        subproblem, first_estimate, message = self._subproblem(point), None, _INCONSISTENT
+        is_last = targets.are_met
+        subproblem, first_estimate, message = self._subproblem(point, is_last), None, _INCONSISTENT
         for find in self._ways():
             if (descent := find(point, subproblem)) is None:
                 continue
@@ -122,19 +122,27 @@ class VariableMetricIteration:
             if accepted := self._search(point, subproblem, descent):
                 # REQP nears the constraints linearly, and Newton's last step overshoots the test.
                 is_early = point.infeasibility > max(targets.infeasibility / 1e3, point.c_noise)
-                estimate = None if descent.name == "reqp" and is_early else estimate
+                estimate = (
+                    None if not is_last or (descent.name == "reqp" and is_early) else estimate
+                )
                 return self._move(point, descent, accepted, estimate)
             first_estimate = first_estimate or estimate
             if descent.name == "reqp" or (targets.are_met and estimate):
                 break
         raise Stall(message, first_estimate)
 
-    def _subproblem(self, point: Point) -> Subproblem:
+    def _subproblem(self, point: Point, is_last: bool) -> Subproblem:
+        """B overrates the curvature in directions that it has not seen, and so its step can be
+        short far from the solution. What may be the last step therefore measures the curvature.
+        """
         matrix = self._model.at(point)
+        if is_last:
+            measure_hessian(point, may_form=not self._is_dense)
         if self._is_dense:
-            return DenseSubproblem(point, matrix, self._radius)
+            check_size(point.total_size)
+            return DenseSubproblem(point, matrix.storage.toarray(), self._radius, is_last)
         limit = self._options.max_inner_iterations
-        return KrylovSubproblem(point, self._solvers, limit, matrix.is_definite)
+        return KrylovSubproblem(point, self._solvers, limit, matrix.is_definite and not is_last)
 
     def _ways(self) -> list[Callable[[Point, Subproblem], Descent | None]]:
         steering = self._steering

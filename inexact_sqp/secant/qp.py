@@ -42,8 +42,10 @@ def solve_qp(
     rows = rows / lengths[:, np.newaxis]
     lower, upper = (np.clip(side / size, -_INFINITE, _INFINITE) for side in (lower, upper))
     gradient = gradient / size
-    # Dependent equalities, and degenerate vertices, may need the looser attempts.
-    for equality, tolerance in ((_EQUALITY, 1e-14), (0, 1e-12), (0, 1e-9)):
+    # Dependent equalities, degenerate vertices and a nearly singular H need the looser attempts.
+    attempts = (_EQUALITY, 1e-14, 0.0), (0, 1e-12, 0.0), (0, 1e-9, 0.0), (0, 1e-10, 1e-7)
+    for equality, tolerance, shift in attempts:
+        hessian = hessian + shift * np.eye(gradient.size)
         sense = np.where(lower == upper, equality, 0).astype(np.intc)
         d, _, flag, info = load_daqp().solve(
             hessian, gradient, rows, upper, lower, sense, primal_tol=tolerance, eps_prox=0

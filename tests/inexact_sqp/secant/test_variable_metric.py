@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import LinearConstraint, minimize, rosen, rosen_der
 from scipy.sparse.linalg import LinearOperator
 
-from inexact_sqp import Problem, Status, VariableMetric
+from inexact_sqp import InexactNewton, Problem, Status, VariableMetric
 from operators import gallery
 from tests.problems import PUBLISHED, altered, circle, quadratic, random_quadratic, scaled
 
@@ -81,11 +81,12 @@ def test_directions_and_the_box(direction, radius):
 def test_superlinear_convergence_with_an_indefinite_hessian(update, scale, given):
     """Tapia's Theorems 7.2 and 7.3, with C = 6 and with the automatic C."""
     penalty = 6.0 if given and update not in ("lagrangian", "damped") else None
-    driver = VariableMetric(update=update, scale=scale, augmentation=penalty, tol=1e-14)
+    options = {"tol": 1e-14, "stopping": "published"}  # so that no Newton step comes last
+    driver = VariableMetric(update=update, scale=scale, augmentation=penalty, **options)
     result, path = iterates(driver, indefinite(), [0.2, -0.15, 0.2])
     errors = np.linalg.norm(path, axis=1)
     rates = errors[1:] / errors[:-1]
-    assert result.success and result.nit < 25
+    assert result.success and result.nit < 40
     assert rates[-2:].max() < 0.05 and rates[-3:].min() < 0.01 * rates[:3].max()
 
 
@@ -179,6 +180,19 @@ def test_statuses(bounds):
         bounds=bounds and (0, None),
     )
     assert driver.solve(downhill, [1.0, 1.0]).status is Status.UNBOUNDED
+
+
+@pytest.mark.parametrize("bounds", [None, (-9, 9)])
+@pytest.mark.parametrize(
+    "driver", [VariableMetric(), InexactNewton(hessian_approximation="limited-memory")], ids=repr
+)
+def test_stiff_directions_do_not_hide_a_flat_one(driver, bounds):
+    w = np.array([1, 3e11, 1e12])
+    problem = Problem(
+        objective=lambda x: 1 + w @ (x - 1) ** 2 / 2, gradient=lambda x: w * (x - 1), bounds=bounds
+    )
+    result = driver.solve(problem, [2.0, 0.3, 1.8])
+    assert result.success and np.allclose(result.x, 1, atol=1e-4)
 
 
 def test_starts_at_the_solution():

@@ -1,0 +1,63 @@
+"""Positive definite matrices for the dense subproblem."""
+
+import numpy as np
+from scipy.linalg import eigvalsh
+
+from ..checks import ROUNDING, Vector
+from ..evaluation import Point
+from .model import active_rows
+
+
+def convexified(b: Vector, equalities: Vector) -> tuple[Vector, float]:
+    """B + C AᵀA + shift, and the shift. C changes no step (Tapia's Proposition 3.1)."""
+    if _is_definite(b):
+        return b, 0.0
+    normals, size = _unit_rows(equalities), np.abs(b).max() or 1.0
+    for factor in (1.0, 1e2, 1e4):
+        augmented = b + factor * size * normals.T @ normals
+        if _is_definite(augmented):
+            return augmented, 0.0
+    shift = max(-2 * eigvalsh(augmented)[0], 1e-10 * size)
+    return augmented + shift * np.eye(len(b)), shift
+
+
+def definite_shift(b: Vector) -> float:
+    return 0.0 if _is_definite(b) else max(-2 * eigvalsh(b)[0], 1e-10 * (np.abs(b).max() or 1.0))
+
+
+def with_true_curvature(b: Vector, point: Point, jacobian: Vector) -> Vector:
+    """B, with |Zᵀ W Z| on the null space Z of the active constraints: a product for each column."""
+    free = np.ones(point.n, dtype=bool)
+    if point.bound_multipliers is not None:
+        free = point.bound_multipliers == 0
+    normals = _unit_rows(jacobian[np.ix_(active_rows(point, point.multipliers) > 0, free)])
+    # Columns that no active row uses stay coordinate vectors, whatever their units.
+    is_used = np.zeros(point.n, dtype=bool)
+    is_used[free] = normals.any(axis=0)
+    _, values, rows = np.linalg.svd(normals[:, is_used[free]])
+    tangents = rows[np.count_nonzero(values > 1e-10) :]
+    z = np.zeros((len(tangents), point.n))
+    z[:, is_used] = tangents
+    z = np.vstack([z, np.eye(point.n)[free & ~is_used]])
+    reduced = np.array([z @ point.hessian.matvec(row) for row in z]).reshape(len(z), len(z))
+    if not (np.isfinite(reduced).all() and reduced.any()):
+        return b
+    values, vectors = np.linalg.eigh(reduced + reduced.T)
+    values, basis = np.abs(values) / 2, vectors.T @ z
+    across = np.eye(point.n) - z.T @ z
+    along = basis.T * np.maximum(values, ROUNDING * values.max()) @ basis
+    return np.asarray(along + across @ b @ across)
+
+
+def _unit_rows(matrix: Vector) -> Vector:
+    lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
+    return np.asarray(matrix / np.where(lengths > 0, lengths, 1.0))
+
+
+def _is_definite(matrix: Vector) -> bool:
+    """Whether Cholesky's pivots stay clear of rounding."""
+    try:
+        pivots = np.diag(np.linalg.cholesky(matrix)) ** 2
+    except np.linalg.LinAlgError:
+        return False
+    return bool((pivots > 1e-13 * np.diag(matrix)).all())

@@ -1,0 +1,79 @@
+"""Example (4.1) of Powell (1983), under both drivers that share the remedies."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+from inexact_sqp import InexactNewton, Problem, VariableMetric
+from tests.problems import PUBLISHED, altered, maratos
+
+DRIVERS = [VariableMetric, VariableMetric.paper, InexactNewton, InexactNewton.paper]
+OFF = {"second_order_correction": False, "watchdog": 0}
+REMEDIES = [
+    {"second_order_correction": True},
+    {"second_order_correction": "coleman-conn"},
+    {"watchdog": 3},
+]
+
+
+def errors(driver, problem=None, **options):
+    """The distance from the solution after each iteration."""
+    found = []
+    driver(tol=1e-10, max_iterations=35, **options).solve(
+        problem or maratos(),
+        [0.8, 0.6],
+        multipliers=[-9.5],  # which gives InexactNewton Powell's B = I
+        callback=lambda iterate: found.append(np.abs(iterate.x - [1, 0]).max()),
+    )
+    return np.array(found)
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_the_example_crawls_without_a_remedy(driver):
+    assert errors(driver, **OFF)[9] > 0.1
+
+
+@pytest.mark.parametrize("remedy", REMEDIES, ids=str)
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_each_remedy_reaches_six_decimals_in_ten_iterations(driver, remedy):
+    assert errors(driver, **(OFF | remedy))[:10][-1] < 5e-7
+
+
+@pytest.mark.parametrize("remedy", REMEDIES, ids=str)
+def test_each_remedy_serves_an_active_inequality(remedy):
+    equality = maratos()
+    names = ("objective", "gradient", "constraints", "jacobian")
+    outside = Problem(**{n: getattr(equality, n) for n in names}, constraint_bounds=(0, None))
+    assert errors(VariableMetric.paper, outside, **OFF)[9] > 0.1
+    assert errors(VariableMetric.paper, outside, **(OFF | remedy))[:10][-1] < 5e-7
+
+
+@pytest.mark.parametrize("remedy", REMEDIES, ids=str)
+@pytest.mark.parametrize("driver", [VariableMetric, InexactNewton])
+def test_remedies_keep_global_convergence(driver, remedy):
+    for make in PUBLISHED:
+        problem, x0, solution = make()
+        result = driver(**(OFF | remedy)).solve(problem, x0)
+        assert result.success and np.allclose(result.x, solution, atol=1e-5)
+
+
+def test_the_watchdog_goes_back_to_the_best_point():
+    points = []
+    driver = partial(VariableMetric.paper, initial_hessian=0.55, watchdog=1)
+    result = driver().solve(maratos(), [0.8, 0.6], callback=lambda it: points.append(it.x))
+    back = [record.test for record in result.history[1:]].index("back")
+    assert result.success
+    assert any((points[back] == x).all() for x in [np.array([0.8, 0.6]), *points[:back]])
+
+
+@pytest.mark.parametrize("driver", [VariableMetric, InexactNewton])
+def test_bad_remedies_are_named(driver):
+    for name, value in (("watchdog", -1), ("second_order_correction", "mayne")):
+        with pytest.raises(ValueError, match=name):
+            driver(**{name: value})
+
+
+def test_the_barrier_method_refuses_what_it_lacks():
+    with pytest.raises(ValueError, match="watchdog: "):
+        InexactNewton(watchdog=2).solve(altered(maratos(), bounds=(0, 2)), [0.8, 0.6])
