@@ -16,13 +16,15 @@ class Model(ABC):
     """
 
     linear_in_state = False
+    bounds: tuple[Vector, Vector] | None = None  # on x
 
     def __init__(self, weight: float, target: Vector, regularization: Sparse) -> None:
         self.weight = weight
         self.target = target
         self.regularization = regularization
         self.states = target.size
-        self.variables = 2 * target.size
+        self.variables = target.size + regularization.shape[0]
+        self.start = np.zeros(self.variables)
 
     def split(self, x: Vector) -> tuple[Vector, Vector]:
         return x[: self.states], x[self.states :]
@@ -51,8 +53,16 @@ class Model(ABC):
         return float(np.linalg.norm(residual)) / (float(np.linalg.norm(self.source(u))) or 1.0)
 
     def optimality(self, gradient: Vector) -> float:
-        """The norm of a Lagrangian or reduced gradient relative to ‖∇f‖ at the start, x = 0."""
+        """The norm of a Lagrangian or reduced gradient relative to ‖∇f‖ at x = 0."""
         return float(np.linalg.norm(gradient) / np.linalg.norm(self.target))
+
+    def projected(self, u: Vector, gradient: Vector) -> Vector:
+        """A reduced gradient, less what the bounds on u hold back of a step along it."""
+        if self.bounds is None:
+            return gradient
+        lower, upper = (self.split(side)[1] for side in self.bounds)
+        cost = self.regularization.diagonal()
+        return np.asarray(np.clip(gradient, cost * (u - upper), cost * (u - lower)))
 
     @abstractmethod
     def source(self, u: Vector) -> Vector:

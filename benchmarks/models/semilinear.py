@@ -44,3 +44,12 @@ class SemilinearControl(Model):
 
     def whiten(self, v: Vector) -> Vector:
         return v / float(np.sqrt(self.alpha))
+
+
+class BoundedSemilinear(SemilinearControl):
+    """The same, with bounds on the control."""
+
+    def __init__(self, grid: int, dim: int, alpha: float = 1e-4) -> None:
+        super().__init__(grid, dim, alpha)
+        least, most = (-100.0, 150.0) if dim == 2 else (-80.0, 80.0)
+        self.bounds = np.repeat([-np.inf, least], grid**dim), np.repeat([np.inf, most], grid**dim)

@@ -18,6 +18,8 @@ class Case:
 
     @property
     def variables(self) -> int:
+        if self.model == "boundary_control":
+            return int((self.grid + 2 * self.dim) * self.grid ** (self.dim - 1))
         return int(2 * self.grid**self.dim)
 
     def __str__(self) -> str:

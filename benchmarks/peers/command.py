@@ -20,7 +20,13 @@ DEFAULT_CASES = (
     Case("semilinear_control", 31, 3),
     Case("diffusion_inverse", 64, 2),
     Case("diffusion_inverse", 16, 3),
+    Case("bounded_semilinear", 31, 3),
+    Case("boundary_control", 127, 2),
 )
+TAKE_BOUNDS = {
+    "bounded_semilinear": ("ours", "ipopt", "lbfgs"),
+    "boundary_control": ("ours", "ipopt"),
+}
 
 
 def _at_least(kind: Callable[[str], Number], least: Number) -> Callable[[str], Number]:
@@ -83,7 +89,8 @@ def run(arguments: argparse.Namespace) -> int:
     status = 0
     for case in select_cases(arguments.model, arguments.grid, arguments.dim):
         print(f"\n{table.heading(case, known_optimum(case))}", flush=True)
-        solvers = [solver for solver in chosen if solver.only_model in (None, case.model)]
+        able = TAKE_BOUNDS.get(case.model, SOLVERS)
+        solvers = [s for s in chosen if s.only_model in (None, case.model) and s.name in able]
         ours = None
         for row in compare(case, solvers, arguments.repeats, arguments.time_limit):
             if row.solver == "ours":

@@ -30,13 +30,14 @@ def test_derivatives_match_central_differences(model: Model) -> None:
 
 
 def test_control_adjoint_is_the_transposed_jacobian(model: Model) -> None:
-    y, u, adjoint = np.random.default_rng(1).standard_normal((3, model.states))
+    rng = np.random.default_rng(1)
+    (y, u), adjoint = model.split(rng.normal(size=model.variables)), rng.normal(size=model.states)
     expected = model.control_jacobian(y, u).T @ adjoint
     np.testing.assert_allclose(model.control_adjoint(y, u, adjoint), expected, atol=1e-9)
 
 
 def test_whitening_turns_the_regularization_into_the_identity(model: Model) -> None:
-    v = np.random.default_rng(2).standard_normal(model.states)
+    v = np.random.default_rng(2).standard_normal(model.variables - model.states)
     np.testing.assert_allclose(model.whiten(model.regularization @ model.whiten(v)), v, atol=1e-10)
 
 
@@ -47,6 +48,6 @@ def test_the_cycle_is_symmetric(model: Model) -> None:
 
 
 def test_the_state_solve_reaches_its_tolerance(model: Model) -> None:
-    u = np.full(model.states, 2.0)
+    u = np.full(model.variables - model.states, 2.0)
     y, _ = solve_state(model, u, np.zeros(model.states), 1e-10, EllipticSolver())
     assert model.infeasibility(model.residual(y, u), u) <= 1e-10

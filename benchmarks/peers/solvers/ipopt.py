@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.arrays import Sparse
-from benchmarks.models import MODELS, DiffusionInverse, Model, SemilinearControl
+from benchmarks.models import MODELS, BoundaryControl, DiffusionInverse, Model, SemilinearControl
 from benchmarks.models.diffusion import SOURCE
 from benchmarks.peers.case import TOLERANCE, Answer, Case, Solve
 
@@ -31,6 +31,8 @@ def _times(matrix: Sparse, vector: Any) -> Any:
 def _residual(model: Model, y: Any, u: Any) -> Any:
     if isinstance(model, SemilinearControl):
         return _times(model.laplacian, y) + y**3 - u
+    if isinstance(model, BoundaryControl):
+        return _times(model.laplacian, y) - _times(model.inflow, u) - 20.0
     assert isinstance(model, DiffusionInverse)
     conductance = casadi.DM(model.transmissibility) * casadi.exp(_times(model.mean, u))
     return _times(model.divergence, conductance * _times(model.jump, y)) - SOURCE
@@ -44,11 +46,12 @@ def prepare(case: Case) -> Solve:
     cost = casadi.dot(u, _times(model.regularization, u))
     program = {"x": x, "f": 0.5 * (misfit + cost), "g": _residual(model, y, u)}
     options = OPTIONS | {"mumps_pivot_order": PIVOT_ORDER[case.dim]}
+    lower, upper = model.bounds or (-np.inf, np.inf)
     # This derives the derivative graphs, which is model construction. MUMPS runs in the call.
     solver = casadi.nlpsol("ipopt", "ipopt", program, {"print_time": False, "ipopt": options})
 
     def solve() -> Answer:
-        solution = solver(x0=0.0, lbg=0.0, ubg=0.0)
+        solution = solver(x0=model.start, lbx=lower, ubx=upper, lbg=0.0, ubg=0.0)
         stats = solver.stats()
         return Answer(np.ravel(solution["x"].full()), stats["success"], stats["iter_count"])
 

@@ -1,7 +1,7 @@
 """Adjoint L-BFGS: SciPy's L-BFGS-B on the control, with the state eliminated by PDE solves."""
 
 import numpy as np
-from scipy.optimize import OptimizeResult, minimize
+from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from benchmarks.arrays import Vector
 from benchmarks.models import MODELS, Model
@@ -43,7 +43,7 @@ class ReducedObjective:
         self.adjoint -= self.solver.solve(c_y, defect, reduction)
 
         gradient = f_u + model.control_adjoint(y, u, self.adjoint)
-        self.optimality = model.optimality(gradient)
+        self.optimality = model.optimality(model.projected(u, gradient))
         # The adjoint term cancels the state solve's error to first order. Without it the line
         # search would need far more accurate solves.
         value = model.objective(self.x) + float(self.adjoint @ model.residual(y, u))
@@ -52,6 +52,10 @@ class ReducedObjective:
 
 def prepare(case: Case) -> Solve:
     model = MODELS[case.model](case.grid, case.dim)
+    bounds = None
+    if model.bounds:  # these models' whitening is diagonal
+        factors = model.whiten(np.ones(model.states))
+        bounds = Bounds(*(model.split(side)[1] / factors for side in model.bounds))
 
     def solve() -> Answer:
         reduced = ReducedObjective(model)
@@ -65,6 +69,7 @@ def prepare(case: Case) -> Solve:
             np.zeros(model.states),
             jac=True,
             method="L-BFGS-B",
+            bounds=bounds,
             callback=stop_when_converged,
             options={"maxcor": MEMORY, "ftol": 0.0, "gtol": 0.0, "maxiter": 5000},
         )
