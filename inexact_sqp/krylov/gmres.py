@@ -28,16 +28,20 @@ class Gmres(KrylovSolver):
         space: VectorSpace,
         restart: int,
         early_restart: float = math.inf,
+        storage: Vector | None = None,
     ) -> None:
-        """Restart after `restart` iterations, or from `early_restart` on if it goes fast."""
+        """Restart after `restart` iterations, or from `early_restart` on if it goes fast.
+
+        `storage` is that of an earlier solver which is done with it. Fresh pages are slow to touch.
+        """
         super().__init__(system, solution, residual, space)
         size = space.total(residual.size)
         self._restart = restart = min(restart, size)
         self._is_small = size <= _SMALL
         self._early_restart = early_restart
-        # Rows take up memory only once they are written.
-        self._v = np.empty((restart + 1, residual.size))
-        self._z = np.empty((restart, residual.size))
+        shape = 2 * restart + 1, residual.size  # rows take up memory only once they are written
+        self.storage = storage if storage is not None and storage.shape == shape else np.empty(shape)
+        self._v, self._z = self.storage[: restart + 1], self.storage[restart + 1 :]
         self._triangle = np.zeros((restart, restart))  # H after the rotations
         self._rotations: list[tuple[float, float]] = []  # (cosine, sine) for each column
         self._rotated: list[float] = []  # β e₁ after the rotations

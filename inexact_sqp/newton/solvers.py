@@ -25,6 +25,7 @@ class Solvers:
         self._options, self._monitor = options, monitor
         self._is_spd = problem.preconditioner_is_spd
         self.kind: str = options.krylov
+        self._storage: Vector | None = None
         if self.kind == "minres" and problem.preconditioner and self._is_spd is False:
             raise ValueError(
                 "krylov: 'minres' needs a symmetric positive definite preconditioner, and this "
@@ -62,15 +63,16 @@ class Solvers:
         if self.kind == "auto":
             self.kind = "minres" if self._suits_minres(system) else "gmres"
         space = system.point.space
-        make_room(7 * solution.nbytes)  # the least that either solver touches
+        if self._storage is None:
+            make_room(7 * solution.nbytes)  # the least that either solver touches
         if self.kind == "minres":
             return Minres(system, solution, residual, space)
-        if self._options.restart:
-            return Gmres(system, solution, residual, space, self._options.restart)
         size = system.point.total_size
-        restart = max(FULL_BASIS**2 // size, 40)
-        early_restart = max(_BASIS_BYTES // (16 * size), 3)
-        return Gmres(system, solution, residual, space, restart, early_restart)
+        restart = self._options.restart or max(FULL_BASIS**2 // size, 40)
+        early = self._options.restart or max(_BASIS_BYTES // (16 * size), 3)
+        solver = Gmres(system, solution, residual, space, restart, early, self._storage)
+        self._storage = solver.storage
+        return solver
 
     def _suits_minres(self, system: PrimalDualSystem) -> bool:
         if system.preconditioner is None:

@@ -147,7 +147,7 @@ class StepComputation:
             hidden = 0.0
             if self.options.safeguards:
                 hidden = hidden_negative_curvature(solver, system.point)
-            del solver  # frees the basis
+            del solver  # frees its vectors
             # Recurrences drift: only a real product may accept a step or modify W.
             trial = system.confirm(solution, residual)
             test = tests.verdict(trial)
