@@ -118,8 +118,12 @@ class RelativeTest:
         if not self._first_gradient:
             self._first_gradient = point.gradient_norm
             self._gradient_floor = 1e-3 * unit * point.hessian_norm
-        curvature = gain(point.hessian.matvec, point.lagrangian_gradient, point.space)
-        rounding = ROUNDING * size * curvature
+        rounding = ROUNDING * size * point.hessian_norm
+        # Far above any rounding error, the products that would measure it are saved.
+        is_far = point.optimality > max(1e6 * rounding, 1e-4 * point.gradient_norm)
+        if not is_far:
+            curvature = gain(point.hessian.matvec, point.lagrangian_gradient, point.space)
+            rounding = ROUNDING * size * curvature
         if point.optimality <= rounding and point.x_norm == size:  # look closer, entry by entry
             rounding = min(rounding, point.rounding_error(point.hessian.matvec, point.x))
         first = self._first_gradient
@@ -128,7 +132,7 @@ class RelativeTest:
             first = max(first, self._gradient_floor)
         scale = max(point.gradient_norm, min(first, size * point.hessian_norm))
         # Rounding excuses a residual, but not the rounding that diverging multipliers cause.
-        noise = min(point.optimality_noise + rounding, _MOST_NOISE * scale)
+        noise = 0.0 if is_far else min(point.optimality_noise + rounding, _MOST_NOISE * scale)
         return max(self._tol * scale, noise), noise
 
     def _infeasibility_target(self, point: Point, size: float, unit: float) -> float:

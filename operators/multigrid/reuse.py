@@ -11,6 +11,7 @@ from .hierarchy import Coarsening, Csr
 from .stepping import Solves, TimeStepping, step_size
 
 _LARGEST_DRIFT = 0.3
+_ROUNDED, _SLIGHT = 1e-12, 0.1  # changes of the couplings and of the row sums that do not matter
 _POOR_ERROR = 0.25
 
 
@@ -35,13 +36,17 @@ class ReusedMultigrid:
         if not np.isfinite(sums).all():
             raise ValueError(f"{operator.name}: expected finite entries, got NaN or inf")
         entries = operator.diagonal() + added
-        if self._cycle is not None and (
-            np.all(np.abs(entries - sums - self._couplings) <= _LARGEST_DRIFT * np.abs(entries))
-        ):
-            self._cycle.add_diagonal(sums - self._sums)
-            self._sums: Vector = sums
-            if self._error(operator, added) <= self._first_error + _LARGEST_DRIFT:
+        if self._cycle is not None:
+            drift, change = np.abs(entries - sums - self._couplings), sums - self._sums
+            with np.errstate(over="ignore"):
+                drift /= np.maximum(np.abs(entries), np.finfo(float).tiny)
+            if drift.max() <= _ROUNDED and np.all(np.abs(change) <= _SLIGHT * np.abs(sums)):
                 return self._cycle
+            if drift.max() <= _LARGEST_DRIFT:
+                self._cycle.add_diagonal(change)
+                self._sums: Vector = sums
+                if self._error(operator, added) <= self._first_error + _LARGEST_DRIFT:
+                    return self._cycle
         self._cycle = None
         if self._coarsening is None and (size := step_size(matrix)):
 
