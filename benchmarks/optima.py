@@ -1,6 +1,6 @@
 """Known optimal objective values, keyed by (model name, grid, dim).
 
-They hold for the default weights: alpha = 1e-4 and beta = 1e-5. Values are Ipopt's unless marked;
+They hold for the models' default weights. Values are Ipopt's unless marked;
 "prototype" is a NumPy prototype of the inexact Newton method, on meshes too large for Ipopt.
 """
 
@@ -18,4 +18,13 @@ OPTIMA: dict[tuple[str, int, int], float] = {
     ("diffusion_inverse", 128, 2): 7.1552849e-5,  # prototype
     ("diffusion_inverse", 16, 3): 1.7383938e-5,
     ("diffusion_inverse", 24, 3): 1.7405832e-5,  # prototype
+    ("bounded_semilinear", 63, 2): 1.26291812,
+    ("bounded_semilinear", 255, 2): 1.26366602,
+    ("bounded_semilinear", 15, 3): 0.59520286,
+    ("bounded_semilinear", 31, 3): 0.59842669,
+    ("boundary_control", 63, 2): 0.19180091,
+    ("boundary_control", 127, 2): 0.19837802,
+    ("boundary_control", 255, 2): 0.20170556,
+    ("boundary_control", 15, 3): 0.23713575,
+    ("boundary_control", 31, 3): 0.27992422,
 }

@@ -5,6 +5,7 @@ import numpy as np
 from ...checks import Vector
 from .subproblem import Subproblem
 
+_REBOUND = 0.2
 _LEAST_FIT = 0.2  # the share of Newton's estimate that the fit leaves, for λ may be far out
 _MOST_DRIFT = 1e10  # of dual·room above μ
 TINY = 1e-290
@@ -23,19 +24,17 @@ class DualStep:
         self._held = np.flatnonzero(approach > room - subproblem.least_room)
         self.held_share = space.total(self._held.size) / max(walls.count, 1)
 
-        change = duals * approach  # dual·room = μ, linearized, for the unit step
-        change /= length or 1.0
-        change += self._weights
-        change /= room
-        change -= duals
+        newton = duals * approach  # dual·room = μ, linearized, for the unit step
+        newton /= length or 1.0
+        newton += self._weights
+        newton /= room
         # The gap that the step would leave negative tells how far off the active set still is.
-        products = duals + length * change
-        products *= np.subtract(room, approach, out=approach)
+        products = np.subtract(room, approach, out=approach)
+        products *= newton if length == 1 else duals + length * (newton - duals)
         self.negative_gap = -space.sum(np.minimum(products, 0, out=products))
-        # The fraction-to-the-boundary rule, with one length for all.
-        fall = -space.least(np.divide(change, duals, out=products))
-        change *= (1 - subproblem.kept) / max(fall, 1 - subproblem.kept)
-        self._newton = np.add(change, duals, out=change)
+        # Each dual obeys the fraction-to-the-boundary rule, and rebounds, as each entry does.
+        least = np.clip(-newton, subproblem.kept * duals, _REBOUND * duals, out=products)
+        self._newton = np.maximum(newton, least, out=newton)
 
     def fitted(self, v: Vector, gradient: Vector) -> Vector:
         """The duals at v, where the Lagrangian without the walls has `gradient`.

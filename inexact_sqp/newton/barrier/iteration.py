@@ -14,6 +14,7 @@ from ...loop import Move, Stall, State
 from ...monitor import Monitor
 from ...stopping import Estimate, Targets
 from ..iteration import NewtonIteration
+from .conflict import ConflictWatch
 from .duals import DualStep
 from .parameter import Schedule, final_gap
 from .scaled import Scaling
@@ -30,7 +31,7 @@ _KEPT = 0.01  # the share of its room that an entry keeps in a step: 1 − τ
 class BarrierIteration:
     def __init__(self, options: "InexactNewton", evaluator: Evaluator, monitor: Monitor) -> None:
         self._options, self._evaluator, self._monitor = options, evaluator, monitor
-        self._schedule = Schedule()
+        self._schedule, self._conflict = Schedule(), ConflictWatch()
         self._s = self._duals = self._pull = np.empty(0)
 
     @property
@@ -42,6 +43,7 @@ class BarrierIteration:
             return move
         if targets.is_feasible and not point.gradient_norm and not targets.are_met:
             return _without_multipliers(point)
+        self._conflict.check(point, targets.is_feasible)
         subproblem, is_last = self._subproblem(point, targets)
         move = self._step(subproblem, targets, is_last)
         values, length = move.values, move.details.get("step_length", 0.0)
@@ -116,12 +118,8 @@ class BarrierIteration:
         gap = space.dot(room, self._duals)
         curvature = curvature_at(point, self._schedule.aim)
         goal = final_gap(point, targets, self._options.tol, gap)
-        aim = self._schedule.choose(
-            gap,
-            point.optimality / curvature * point.optimality,
-            space.dot(np.abs(point.multipliers), np.abs(slacks.residual(point, self._s))),
-            goal,
-        )
+        price = space.dot(np.abs(point.multipliers), np.abs(slacks.residual(point, self._s)))
+        aim = self._schedule.choose(gap, point.optimality, curvature, price, goal)
         weights = np.maximum(self._barrier, self._duals * walls.least_room)
         kept = min(_KEPT, aim / gap / 2) if gap else _KEPT
         units, diagonal = slacks.units(point, self._s), walls.summed(self._duals / room)

@@ -20,14 +20,18 @@ class Schedule:
     aim: float = math.inf
     centering: float = 1.0  # the share of the present gap to aim at
     floor: float = 0.0  # what the last step calls for
+    optimality: float = math.inf  # at the last iterate
     forcing: float = _LOOSEST
 
-    def choose(self, gap: float, dual_error: float, primal_error: float, goal: float) -> float:
-        """The errors are what stationarity and feasibility would change f by."""
-        floor = self.floor + dual_error + _ERROR_SHARE * primal_error
-        if self.centering <= _CENTERING:  # an error may be the barrier's own doing
-            floor = min(floor, self.aim / 2)
-        self.aim = min(self.aim, max(self.centering * gap, floor, goal))
+    def choose(
+        self, gap: float, optimality: float, curvature: float, price: float, goal: float
+    ) -> float:
+        """`price` is what feasibility would cost in f, and `goal` the last gap to aim at."""
+        floor = self.floor + optimality / curvature * optimality
+        if self.centering <= _CENTERING and optimality <= 1.2 * self.optimality:
+            floor = min(floor, self.aim / 2)  # a sound step earns this much, whatever the errors
+        self.aim = min(self.aim, max(self.centering * gap, floor + _ERROR_SHARE * price, goal))
+        self.optimality = optimality
         return self.aim
 
     def note(

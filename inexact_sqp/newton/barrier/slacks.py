@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...box import Box
 from ...checks import Vector
@@ -59,8 +60,8 @@ class Slacks:
         norms[norms == 0] = self._space.max_norm(norms) or 1.0
         return np.asarray(norms)
 
-    def follow(self, s: Vector, values: Values) -> None:
+    def follow(self, s: Vector, values: Values, may_follow: NDArray[np.bool_]) -> None:
         """Let s follow c(x), unless that would take much of its room."""
         c, walls = values.raw_c[self.rows], self._walls
         is_tight = walls.summed(np.maximum(_FOLLOWED * walls.room(s) - walls.room(c), 0)) > 0
-        np.copyto(s, c, where=~is_tight)
+        np.copyto(s, c, where=may_follow & ~is_tight)

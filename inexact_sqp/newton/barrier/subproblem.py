@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...checks import ROUNDING, Vector
 from ...evaluation import Evaluator, Point, Values
 from ...linear import InPlaceOperator, Operator
+from ..forcing import is_cheap_to_solve
 from .preconditioner import extended_preconditioner
 from .scaled import Scaling, as_operator
 from .slacks import Slacks
@@ -41,6 +43,11 @@ class Subproblem:
         if not self.slacks.rows.size:
             return self.point.x
         return np.concatenate([self.point.x, np.zeros(self.slacks.rows.size)])
+
+    @cached_property
+    def may_follow(self) -> NDArray[np.bool_]:
+        """The slacks that may follow c. An inexact step's error exceeds an active one's room."""
+        return (self.scaling.stiffness[self.point.n :] <= 1) | is_cheap_to_solve(self.point)
 
     def step_to(self, scaled: Vector) -> Vector:
         step = scaled - self.origin
@@ -102,7 +109,7 @@ class BarrierEvaluator(Evaluator):
         v, room = self.subproblem.reached(x)
         original = self._original.values(v[:n])
         if slacks.count and original.is_finite and not self.is_c_relaxed():
-            slacks.follow(v[n:], original)
+            slacks.follow(v[n:], original, self.subproblem.may_follow)
             room = slacks.joint_walls.room(v)
         return BarrierValues(self.subproblem, x, original, v, room)
 
