@@ -5,12 +5,12 @@ import pytest
 
 from benchmarks.arrays import Vector
 from benchmarks.check import check
-from benchmarks.models import SemilinearControl
+from benchmarks.models import MODELS, SemilinearControl
 from benchmarks.models.state import solve_state
 from benchmarks.multigrid import EllipticSolver
 from benchmarks.optima import OPTIMA
 from benchmarks.peers.case import Case
-from benchmarks.peers.solvers import lbfgs
+from benchmarks.peers.solvers import lbfgs, ours
 
 MODEL = SemilinearControl(15, 3)
 OPTIMUM = OPTIMA["semilinear_control", 15, 3]
@@ -52,3 +52,15 @@ def test_rejects_the_start_and_wild_values(value: float) -> None:
 
 def test_rejects_the_wrong_size() -> None:
     assert "expected (6750,)" in str(check(MODEL, np.zeros(3)).fault)
+
+
+@pytest.mark.parametrize("name", ["bounded_semilinear", "boundary_control"])
+def test_rejects_the_optimum_of_other_bounds(name: str) -> None:
+    x, model = ours.prepare(Case(name, 15, 2))().x, MODELS[name](15, 2)
+    assert check(model, x).ok
+    assert model.bounds
+    lower, upper = model.bounds
+    model.bounds = lower, 1.01 * upper
+    assert check(model, x).fault == "the reduced gradient is not zero"
+    model.bounds = lower, 0.99 * upper
+    assert check(model, x).fault == "x is outside its bounds"

@@ -12,6 +12,8 @@ from benchmarks.peers.solvers import SOLVERS
 
 SMALL = [Case("semilinear_control", 63, 2), Case("diffusion_inverse", 32, 2)]
 PAIRS = [(name, case) for name in ("ipopt", "rol", "lbfgs", "trust-constr") for case in SMALL]
+PAIRS += [(name, Case("bounded_semilinear", 63, 2)) for name in ("ipopt", "lbfgs")]
+PAIRS += [("ipopt", Case("boundary_control", 63, 2))]
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from ...loop import Move, Stall, State
 from ...monitor import Monitor
 from ...stopping import Estimate, Targets
 from ..iteration import NewtonIteration
-from .conflict import ConflictWatch
+from .conflict import CONFLICT, ConflictWatch, violation_outweighs_objective
 from .duals import DualStep
 from .parameter import Schedule, final_gap
 from .scaled import Scaling
@@ -50,6 +50,8 @@ class BarrierIteration:
         assert isinstance(values, BarrierValues)
 
         slacks, walls = self._slacks, self._slacks.joint_walls
+        if not length:  # a nudge, from which the equality iteration starts afresh
+            self._duals, self._conflict = subproblem.weights / subproblem.room, ConflictWatch()
         approach = walls.outward(subproblem.step_to(values.x))
         duals = DualStep(subproblem, self._duals, approach, length)
         is_shifted, change = bool(move.details.get("shift")), values.original.f - point.f
@@ -119,6 +121,7 @@ class BarrierIteration:
         curvature = curvature_at(point, self._schedule.aim)
         goal = final_gap(point, targets, self._options.tol, gap)
         price = space.dot(np.abs(point.multipliers), np.abs(slacks.residual(point, self._s)))
+        price *= not targets.is_feasible
         aim = self._schedule.choose(gap, point.optimality, curvature, price, goal)
         weights = np.maximum(self._barrier, self._duals * walls.least_room)
         kept = min(_KEPT, aim / gap / 2) if gap else _KEPT
@@ -138,6 +141,8 @@ class BarrierIteration:
                 targets = replace(targets, forcing=self._schedule.forcing)
             return newton(point, targets)
         except Stall as stall:
+            if not targets.is_feasible and violation_outweighs_objective(subproblem.point):
+                raise Stall(f"{CONFLICT} {stall.message}", None) from None
             stall.estimate = _unscaled(stall.estimate, subproblem)
             raise
         finally:
