@@ -74,8 +74,10 @@ class Remedies:
             return trial.is_finite and trial.f + change < point.f
 
         accepted = None
-        if self._correction == "coleman-conn":
+        if self._correction == "coleman-conn" and rules.get("longest", 1.0) == 1:
             accepted = _coleman_conn(merit, point, corrections, merit(point) - decrease + noise)
+            if accepted and (admits := rules.get("admits")) and not admits(accepted.values, 1.0):
+                accepted = None
         may_rise = self._watchdog and not self._best and not self._must_descend
         accepted = accepted or armijo_search(
             point.evaluator,

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.optimize import linprog
 
 from ..checks import Vector
 from ..evaluation import Point, Values
@@ -134,6 +133,8 @@ class DenseSubproblem:
 
     def _least(self, cost: Vector, above: Vector, below: Vector) -> float:
         """The least costᵀt with t ≥ 0 and lower + below · t ≤ A d ≤ upper + above · t."""
+        from scipy.optimize import linprog  # slow to import, and seldom needed
+
         rows = np.block([[self._a, -above], [-self._a, below]])
         sides = np.concatenate([self._upper, -self._lower])
         scale, unit = self._point.infeasibility or 1.0, cost.max()

@@ -63,6 +63,7 @@ class VariableMetricIteration:
         return f"VariableMetric with {self._model.matrix}" + (f" and {solver}" if solver else "")
 
     def __call__(self, point: Point, targets: Targets) -> Move:
+        self._model.at(point)  # learn from the last step, even if the watchdog now goes back
         if not self._has_matrix or (self._options.safeguards and self._shifts >= _MOST_SHIFTS):
             self._restart(point)
         elif self._options.safeguards and point.optimality > self._runaway * point.gradient_norm:
@@ -107,7 +108,8 @@ class VariableMetricIteration:
         try:
             return self._step(point, targets)
         except Stall as stall:
-            if not self._model.matrix.updates or (targets.are_met and stall.estimate):
+            is_stale = self._options.safeguards and self._model.matrix.updates > 0
+            if not is_stale or (targets.are_met and stall.estimate):
                 raise
         self._restart(point)  # B may be to blame
         return self._step(point, targets)

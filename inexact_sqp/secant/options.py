@@ -25,7 +25,7 @@ class VariableMetric(Driver):
     With equalities alone it is matrix-free. Inequalities, bounds, a trust region and
     `direction="l1"` make the subproblem a dense quadratic program, which needs the extra `qp` and
     suits up to some hundreds of variables. `tol`, the limits and the stopping test are those of
-    `InexactNewton`.
+    `InexactNewton`. A last step on measured curvature confirms success, for about n gradients.
 
     Args:
         update: How B learns; see `SecantHessian`.
@@ -36,7 +36,8 @@ class VariableMetric(Driver):
         initial_hessian: γ of B₀ = γ · metric. None takes it from the problem.
         direction: "auto" is the quadratic program, and REQP where its constraints are inconsistent
             or nearly so. "l1" is always (5.1), "xi" (5.5) and "reqp" (5.10).
-        trust_radius: The first h of the box (5.19), which then follows the steps. None: no box.
+        trust_radius: The first h of the box (5.19), which then follows the steps. It bounds d,
+            not its correction. None: no box.
         second_order_correction: True for Mayne and Polak's, "coleman-conn", or False.
         watchdog: How many steps may follow a rise of the merit function before it must be made
             up for. 0 allows no rise.
@@ -74,7 +75,10 @@ class VariableMetric(Driver):
 
     @classmethod
     def paper(cls, **options: Any) -> Self:
-        """The basic method of sections 1 to 3, with no remedy; `options` override it."""
+        """The basic method of sections 1 to 3, with (5.5) and no remedy; `options` override it.
+
+        The paper has no stopping test, so this keeps ours, with its last step.
+        """
         published: dict[str, Any] = {
             "update": "damped",
             "memory": None,

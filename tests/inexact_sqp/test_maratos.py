@@ -58,12 +58,26 @@ def test_remedies_keep_global_convergence(driver, remedy):
         assert result.success and np.allclose(result.x, solution, atol=1e-5)
 
 
+@pytest.mark.parametrize("driver", [VariableMetric.paper, InexactNewton.paper])
+def test_coleman_and_conn_step_along_the_constraint_and_then_back_to_it(driver):
+    problem, x, points = maratos(), 1.01 * np.array([0.96, 0.28]), []
+    tangent = np.array([-0.28, 0.96])
+    ahead = x - tangent * (tangent @ problem.gradient(x))  # (4.12) with B = I
+    expected = ahead - (ahead @ ahead - 1) * x / (2 * x @ x)  # (4.10)
+    for correction in ("coleman-conn", True):
+        driver(second_order_correction=correction, max_iterations=1).solve(
+            problem, x, multipliers=[-9.5], callback=lambda iterate: points.append(iterate.x)
+        )
+    assert np.allclose(points[0], expected, rtol=1e-9, atol=0)
+    assert not np.allclose(points[1], expected, rtol=1e-6, atol=0)
+
+
 def test_the_watchdog_goes_back_to_the_best_point():
     points = []
-    driver = partial(VariableMetric.paper, initial_hessian=0.55, watchdog=1)
+    driver = partial(VariableMetric.paper, initial_hessian=0.55, watchdog=1, stopping="published")
     result = driver().solve(maratos(), [0.8, 0.6], callback=lambda it: points.append(it.x))
     back = [record.test for record in result.history[1:]].index("back")
-    assert result.success
+    assert result.success and result.nit < 200
     assert any((points[back] == x).all() for x in [np.array([0.8, 0.6]), *points[:back]])
 
 

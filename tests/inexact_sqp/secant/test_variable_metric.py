@@ -68,6 +68,12 @@ def test_directions_and_the_box(direction, radius):
         assert radius is None or np.abs(path[0] - x0).max() <= 1.5 * radius
 
 
+def test_the_box_grows_after_whole_steps():
+    bowl = Problem(objective=lambda x: x @ x / 2, gradient=lambda x: x)
+    result, path = iterates(VariableMetric(trust_radius=1.0), bowl, [100.0])
+    assert result.success and np.allclose(np.ravel(path[:4]), [99, 97, 93, 85])
+
+
 @pytest.mark.parametrize(
     ("update", "scale"),
     [
