@@ -35,7 +35,7 @@ class Subproblem:
     @cached_property
     def least_room(self) -> Vector:
         least = np.maximum(self.kept * self.room, self.slacks.joint_walls.least_room)
-        return np.minimum(self.room, least, out=least)
+        return np.asarray(np.minimum(self.room, least, out=least))
 
     @cached_property
     def origin(self) -> Vector:

@@ -1,0 +1,1 @@
+"""The cost of bounds on the gallery's models."""
