@@ -12,6 +12,7 @@ from .model import SecantModel
 from .nearby import lend_hessian
 
 _MEMORY = 20
+_NEAR = 1e3
 
 
 def without_hessian(iteration: Iteration, evaluator: Evaluator, approximation: str) -> Iteration:
@@ -63,12 +64,15 @@ class _WithUpdates:
 
     def __call__(self, point: Point, targets: Targets) -> Move:
         self._model.at(point)
-        if targets.are_met:  # B's step says nothing of flat directions that B has not seen
+        # B's step says nothing of flat directions that B has not seen. And this near the end, its
+        # slow progress would be lost in the rounding error of f.
+        is_last = point.optimality <= _NEAR * targets.optimality
+        if is_last:
             measure_hessian(point)
         move = self._iteration(point, targets)
         self._model.leave(point, move)
         details = {**move.details, "update": self._model.outcome}
-        return replace(move, estimate=move.estimate if targets.are_met else None, details=details)
+        return replace(move, estimate=move.estimate if is_last else None, details=details)
 
     def save(self) -> State:
         return {"newton": self._iteration.save(), "secant": self._model.save()}
