@@ -11,6 +11,7 @@ from .checks import ROUNDING, Vector, as_real_array, as_vector
 from .space import VectorSpace
 
 BoundsLike: TypeAlias = Any  # (lower, upper), or SciPy's Bounds
+_ENDLESS = 1e100  # beyond this a bound stands for none, as the largest float often does
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Box:
         """A checked copy of the user's bounds, in which a scalar is a vector of one entry."""
         if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
             bounds = bounds.lb, bounds.ub
+        _refuse_pairs(bounds, name)
         if not isinstance(bounds, tuple | list | np.ndarray) or len(bounds) != 2:
             found = f" of length {len(bounds)}" if hasattr(bounds, "__len__") else ""
             raise TypeError(
@@ -32,7 +34,7 @@ class Box:
                 f"got {type(bounds).__name__}{found}"
             )
         lower, upper = (
-            as_vector(as_real_array(absent if side is None else side, name), None, name).copy()
+            _as_side(side, absent, name)
             for side, absent in zip(bounds, (-np.inf, np.inf), strict=True)
         )
         if lower.size != upper.size and 1 not in (lower.size, upper.size):
@@ -75,3 +77,21 @@ class Box:
         room[self.is_fixed] = 0
         room -= ROUNDING * np.abs(v)  # an interior point comes no closer
         return space.dot(np.abs(multipliers), np.maximum(room, 0, out=room))
+
+
+def _as_side(side: Any, absent: float, name: str) -> Vector:
+    if isinstance(side, list | tuple):
+        side = [absent if entry is None else entry for entry in side]
+    vector = as_vector(as_real_array(absent if side is None else side, name), None, name).copy()
+    vector[np.sign(absent) * vector > _ENDLESS] = absent
+    return vector
+
+
+def _refuse_pairs(bounds: BoundsLike, name: str) -> None:
+    """For two variables, `minimize`'s list of pairs would pass for other bounds."""
+    is_list = isinstance(bounds, list) and len(bounds) > 0
+    if is_list and all(isinstance(entry, tuple) and len(entry) == 2 for entry in bounds):
+        raise TypeError(
+            f"{name}: expected the pair (lower, upper) or a scipy.optimize.Bounds, got a list with "
+            "a pair for each entry. Pass tuple(zip(*pairs))"
+        )

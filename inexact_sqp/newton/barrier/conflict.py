@@ -1,6 +1,7 @@
 """Notices bounds that conflict with the constraints, where each step would cost more."""
 
 import math
+from dataclasses import dataclass
 
 from ...evaluation import Point
 from ...loop import Stall
@@ -20,15 +21,16 @@ def violation_outweighs_objective(point: Point) -> bool:
     return price > _OUTWEIGHS * point.gradient_norm * max(point.x_norm, 1.0)
 
 
+@dataclass
 class ConflictWatch:
     """Counts the steps in a row that leave ‖c‖ level."""
 
-    def __init__(self) -> None:
-        self._level, self._steps = math.inf, 0
+    level: float = math.inf
+    steps: int = 0
 
     def check(self, point: Point, is_feasible: bool) -> None:
-        self._steps += 1
-        if is_feasible or abs(point.infeasibility - self._level) > _LEVEL * point.infeasibility:
-            self._level, self._steps = point.infeasibility, 0
-        if self._steps >= _MOST_STEPS and violation_outweighs_objective(point):
+        self.steps += 1
+        if is_feasible or abs(point.infeasibility - self.level) > _LEVEL * point.infeasibility:
+            self.level, self.steps = point.infeasibility, 0
+        if self.steps >= _MOST_STEPS and violation_outweighs_objective(point):
             raise Stall(f"The constraint violation no longer falls. {CONFLICT}", None)

@@ -16,7 +16,7 @@ from ...stopping import Estimate, Targets
 from ..iteration import NewtonIteration
 from .conflict import CONFLICT, ConflictWatch, violation_outweighs_objective
 from .duals import DualStep
-from .parameter import Schedule, final_gap
+from .parameter import Schedule, final_gap, resolving_gap
 from .scaled import Scaling
 from .slacks import Slacks
 from .start import curvature_at, start_at
@@ -44,12 +44,13 @@ class BarrierIteration:
         if targets.is_feasible and not point.gradient_norm and not targets.are_met:
             return _without_multipliers(point)
         self._conflict.check(point, targets.is_feasible)
-        subproblem, is_last = self._subproblem(point, targets)
+        slacks, walls = self._slacks, self._slacks.joint_walls
+        resolving = resolving_gap(point, targets, self._options.tol, walls.count)
+        subproblem, is_last = self._subproblem(point, targets, resolving)
         move = self._step(subproblem, targets, is_last)
         values, length = move.values, move.details.get("step_length", 0.0)
         assert isinstance(values, BarrierValues)
 
-        slacks, walls = self._slacks, self._slacks.joint_walls
         if not length:  # a nudge, from which the equality iteration starts afresh
             self._duals, self._conflict = subproblem.weights / subproblem.room, ConflictWatch()
         approach = walls.outward(subproblem.step_to(values.x))
@@ -62,10 +63,11 @@ class BarrierIteration:
             fitted = duals.fitted(np.concatenate([values.original.x, self._s]), gradient)
             move.multipliers[slacks.rows] = walls.signed_sum(fitted)[point.n :]
         fit = partial(self._fit_duals, duals, on_slacks, subproblem.scaling.pinned)
+        estimate = move.estimate if self._schedule.aim <= resolving else None
         return replace(
             move,
             values=values.original,
-            estimate=_unscaled(move.estimate, subproblem),
+            estimate=_unscaled(estimate, subproblem),
             details=move.details | {"barrier": self._barrier},
             fit_bound_multipliers=fit,
         )
@@ -73,6 +75,7 @@ class BarrierIteration:
     def save(self) -> State:
         return {
             "schedule": asdict(self._schedule),
+            "conflict": asdict(self._conflict),
             "slacks": self._s,
             "duals": self._duals,
             "pull": self._pull,
@@ -81,6 +84,7 @@ class BarrierIteration:
 
     def restore(self, state: State) -> None:
         self._schedule = Schedule(**state["schedule"])
+        self._conflict = ConflictWatch(**state["conflict"])
         self._s, self._duals, self._pull = state["slacks"], state["duals"], state["pull"]
         self._newton.restore(state["newton"])
 
@@ -112,14 +116,16 @@ class BarrierIteration:
             return None
         return Move(values, point.multipliers, None, {"test": "push"}, point.bound_multipliers)
 
-    def _subproblem(self, point: Point, targets: Targets) -> tuple[Subproblem, bool]:
+    def _subproblem(
+        self, point: Point, targets: Targets, resolving: float
+    ) -> tuple[Subproblem, bool]:
         """The subproblem of a new μ, and whether the gap has reached its goal."""
         slacks, walls, space = self._slacks, self._slacks.joint_walls, point.space
         v = np.concatenate([point.x, self._s]) if slacks.count else point.x
         room = walls.room(v)
-        gap = space.dot(room, self._duals)
+        gap = space.dot(np.maximum(room - 2 * walls.least_room, 0), self._duals)
         curvature = curvature_at(point, self._schedule.aim)
-        goal = final_gap(point, targets, self._options.tol, gap)
+        goal = min(final_gap(point, targets, self._options.tol, gap), resolving)
         price = space.dot(np.abs(point.multipliers), np.abs(slacks.residual(point, self._s)))
         price *= not targets.is_feasible
         aim = self._schedule.choose(gap, point.optimality, curvature, price, goal)

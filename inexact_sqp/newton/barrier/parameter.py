@@ -66,8 +66,18 @@ def first_gap(point: Point, is_warm: bool) -> float:
     return max(_FIRST_SHARE * scale * min(error / scale, 1.0) ** 1.5, least, 1e-16 * scale)
 
 
+def resolving_gap(point: Point, targets: Targets, tol: float, walls: int) -> float:
+    """The gap below which the barrier displaces no entry by more than √tol of x's size.
+
+    It displaces one by up to √(μ/‖W‖)/2. A large multiplier elsewhere hides that from f.
+    """
+    unit = min(point.space.max_norm(point.x), 1.0)
+    gap = 4 * tol * walls * point.hessian_norm * unit * unit
+    return max(gap, 1e-10 * targets.complementarity) if gap else math.inf
+
+
 def final_gap(point: Point, targets: Targets, tol: float, gap: float) -> float:
     """A gap that passes the stopping test, or a smaller one if x has not settled at that."""
     allowed = targets.complementarity
     goal = 0.3 * min(allowed, max(10 * tol * abs(point.f), 1e-12 * allowed))
-    return gap / 10 if targets.are_met and gap < 2 * goal else goal
+    return gap / 10 if targets.are_met and 0 < gap < 2 * goal else goal

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, linprog, lsq_linear
+from scipy.optimize import Bounds, linprog, lsq_linear, rosen, rosen_der, rosen_hess
 from scipy.sparse.linalg import aslinearoperator
 
 from inexact_sqp import InexactNewton, Problem, Status
@@ -189,6 +189,34 @@ CORNERS = {
 def test_corner_cases(name):
     problem, expected = CORNERS[name]
     np.testing.assert_allclose(solved(problem, [0, 0]).x, expected, rtol=1e-7, atol=2e-4)
+
+
+@pytest.mark.parametrize("weight", [1e4, 1e6, 1e8])
+@pytest.mark.parametrize("lower", [0, 1])
+def test_a_large_multiplier_does_not_leave_a_free_entry_displaced(weight, lower):
+    problem = Problem(
+        objective=lambda x: weight * (x[0] + 1) + (x[1] - 0.3) ** 2,
+        gradient=lambda x: [weight, 2 * (x[1] - 0.3)],
+        hessian=lambda x, y: np.diag([0, 2]),
+        bounds=([lower, 0], [2, 1]),
+    )
+    np.testing.assert_allclose(solved(problem, [1.5, 0.9]).x, [lower, 0.3], atol=1e-6)
+
+
+@pytest.mark.parametrize("far", [None, 1e20, 1e99, np.finfo(float).max])
+def test_the_ways_to_leave_a_side_open(far):
+    problem = Problem(
+        objective=rosen,
+        gradient=rosen_der,
+        hessian=lambda x, y: rosen_hess(x),
+        bounds=(far and -far, [0.5, far]),
+    )
+    np.testing.assert_allclose(solved(problem, [-1.2, 1]).x, [0.5, 0.25], atol=1e-6)
+
+
+def test_a_list_of_pairs_is_not_mistaken_for_two_sides():
+    with pytest.raises(TypeError, match=r"^bounds: .*a pair for each entry"):
+        nearest([9, 9], bounds=[(0, 1), (2, 3)])
 
 
 def test_a_feasibility_problem_ends_at_a_feasible_point():

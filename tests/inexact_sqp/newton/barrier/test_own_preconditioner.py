@@ -60,5 +60,5 @@ def test_one_that_knows_nothing_of_bounds_still_serves(krylov):
     inverse = vectors / (abs(values) if krylov == "MINRES" else values) @ vectors.T
     result = solve(CONVEX, lambda x, multipliers, shift: inverse)
     assert result.fun == pytest.approx(solve(CONVEX).fun, rel=1e-7)
-    assert krylov in result.method or krylov == "GMRES"
+    assert krylov in result.method
     assert result.inner_iterations <= 30 * result.nit
