@@ -11,6 +11,7 @@ from .evaluation import Point
 from .norms import gain
 
 _MOST_NOISE = 1e-7
+_SPREAD = 10  # of the sizes of entries that have the same units
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,8 @@ class RelativeTest:
         return max(self._tol * scale, noise), noise
 
     def _infeasibility_target(self, point: Point, size: float, unit: float) -> float:
-        gains = [gain(point.jacobian.rmatvec, v, point.space) for v in (point.c, point.multipliers)]
+        along_c, seen = slope_of_violation(point)
+        gains = along_c, gain(point.jacobian.rmatvec, point.multipliers, point.space)
         slope = min((value for value in gains if value > 0), default=0.0)
         slope = max(slope, 1e-6 * gains[0])  # Aᵀλ can vanish where A lacks rank
         self._first_slope = self._first_slope or slope
@@ -145,10 +147,22 @@ class RelativeTest:
                 0.1 * slope / math.sqrt(self._tol), min(point.jacobian_norm, self._first_slope)
             )
         floor = 0.1 * unit * min(slope, self._first_slope)
-        scale = min(max(self._first_infeasibility, floor), slope * size)
+        scale = min(max(self._first_infeasibility, floor), slope * min(size, seen))
         if not self._first_reach:  # what a change of x by its own size, or by 1, does to c
             reach = point.rounding_error(point.jacobian.matvec, np.maximum(np.abs(point.x), 1.0))
             self._first_reach = reach / ROUNDING
         # Rounding excuses a residual, but not the rounding that a diverging x causes.
         most_noise = _MOST_NOISE * max(self._first_infeasibility, self._first_reach)
         return max(self._tol * scale, min(point.c_noise, most_noise))
+
+
+def slope_of_violation(point: Point) -> tuple[float, float]:
+    """‖Aᵀc‖/‖c‖, and ‖x‖ if all entries were as large as those that the violation depends on."""
+    if not point.infeasibility:
+        return 0.0, math.inf
+    descent = point.jacobian.rmatvec(point.c)
+    length = point.space.norm(descent)
+    if not 0 < length < math.inf:
+        return length / point.infeasibility, math.inf
+    weighted = point.space.norm(descent / length * np.maximum(np.abs(point.x), 1.0))
+    return length / point.infeasibility, _SPREAD * math.sqrt(point.total_n) * weighted

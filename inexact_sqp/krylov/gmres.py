@@ -40,7 +40,9 @@ class Gmres(KrylovSolver):
         self._is_small = size <= _SMALL
         self._early_restart = early_restart
         shape = 2 * restart + 1, residual.size  # rows take up memory only once they are written
-        self.storage = storage if storage is not None and storage.shape == shape else np.empty(shape)
+        self.storage = (
+            storage if storage is not None and storage.shape == shape else np.empty(shape)
+        )
         self._v, self._z = self.storage[: restart + 1], self.storage[restart + 1 :]
         self._triangle = np.zeros((restart, restart))  # H after the rotations
         self._rotations: list[tuple[float, float]] = []  # (cosine, sine) for each column

@@ -27,7 +27,7 @@ from ..stopping import Targets
 from . import safeguards, stalls
 from .correction import second_order_correction
 from .forcing import TIGHTEST, is_cheap_to_solve
-from .relaxation import Relaxation, soft_gamma
+from .relaxation import Relaxation, is_out_of_reach, soft_gamma
 from .scales import RelativeScales
 from .smart import Trial
 from .step import Step, StepComputation
@@ -37,6 +37,10 @@ if TYPE_CHECKING:
 
 _MOST_TIGHTENINGS = 12  # without a step between them
 _MOST_FIRST_STEPS = 25  # before the first tightening, or the penalty began too stiff
+_UNMOVED = (
+    "No penalty lowers the constraint violation any further. Check that the constraints can be met "
+    "and are of like size, and test the derivatives with check_derivatives."
+)
 
 
 @dataclass(frozen=True)
@@ -110,22 +114,26 @@ class RegularizedIteration:
             "nudged_at": self._nudged_at,
             "was_unit_step": self._was_unit_step,
             "began_warm": self._began_warm,
+            "patience": dict(vars(self._patience)),
         }
 
     def restore(self, state: State) -> None:
         self._relaxation = state["relaxation"] and Relaxation(**state["relaxation"])
         self._damping, self._nudged_at = state["damping"], state["nudged_at"]
         self._was_unit_step, self._began_warm = state["was_unit_step"], state["began_warm"]
+        vars(self._patience).update(state["patience"])
 
     def _advance(self, point: Point, targets: Targets, relaxation: Relaxation) -> Move:
         is_solved = False
         if self._was_unit_step and not targets.is_feasible:
             scales = RelativeScales(self._options, point, self._evaluator, relaxation.gamma)
-            is_solved = relaxation.is_solved(point, scales)
+            is_solved = relaxation.is_solved(point, scales) or self._patience.idle_steps >= 2
         for _ in range(_MOST_TIGHTENINGS):
             if is_solved:
                 if relaxation.is_c_stationary(point):
                     return self._nudge(point)
+                if relaxation.is_exhausted:
+                    raise Stall(_UNMOVED, None)
                 relaxation.tighten(point)
                 self._patience = stalls.Patience()
             try:
@@ -186,7 +194,10 @@ class RegularizedIteration:
         if self._patience.is_lost(relaxed.residual(scales.weight), is_sound):
             raise stall(stalls.NO_PROGRESS)
         relaxation.note_step(accepted.values.infeasibility, step.system.shift > 0)
-        self._was_unit_step = accepted.length == 1
+        is_flat = is_out_of_reach(point)
+        # Where ‖c‖ is flat and concave, small residuals do not mean that the descent is over.
+        is_descending = is_flat and step.system.shift > 0 and is_sound
+        self._was_unit_step = accepted.length == 1 and not is_descending
         share = self._evaluator.share_of_step(accepted.length, step.solution[: point.n])
         self._damping = safeguards.next_damping(step.system.shift, trial, share)
         details = {
@@ -197,6 +208,9 @@ class RegularizedIteration:
             "corrected": accepted.corrected,
         }
         multipliers = point.multipliers + accepted.length * delta
+        if (accepted.length < 1 or step.system.shift) and is_flat:
+            # δ counts on a fall of c that will not come, and leaves c's curvature out of W.
+            multipliers = anchor + accepted.values.c / gamma
         return Move(
             accepted.values, multipliers, estimate, details, is_degenerate=relaxation.is_degenerate
         )

@@ -13,6 +13,7 @@ from ..evaluation import Point
 from .scales import RelativeScales
 
 _STIFFNESS = 100  # of AᵀA/γ against W, at first
+_LEVELS = 12
 _FLAT = 1e-7  # the relative slope of ‖c‖ that counts as stationary
 
 
@@ -50,8 +51,10 @@ class Relaxation:
 
     def tighten(self, point: Point) -> None:
         self.gamma /= 100 if self._is_unmoved(point) else 10
-        self.levels = [*self.levels[-3:], point.infeasibility]
-        self.anchor, self.steps = point.multipliers, 0
+        self.levels = [*self.levels[1 - _LEVELS :], point.infeasibility]
+        self.steps = 0
+        if not is_out_of_reach(point):  # or λ is c/γ, and would reward a c of the other sign
+            self.anchor = point.multipliers
 
     def note_step(self, infeasibility: float, is_shifted: bool) -> None:
         if is_shifted and infeasibility > 2 * self.worst:
@@ -61,8 +64,13 @@ class Relaxation:
     @property
     def is_degenerate(self) -> bool:
         """Whether ‖c‖ steadily falls more slowly than γ, which bounded multipliers rule out."""
-        ratios = [new / old for old, new in pairwise(self.levels)]
+        ratios = [new / old for old, new in pairwise(self.levels[-4:])]
         return len(ratios) == 3 and all(0.12 < ratio < 0.7 for ratio in ratios)
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether γ has fallen by twenty orders of magnitude, and ‖c‖ has not answered."""
+        return len(self.levels) == _LEVELS and min(self.levels) > 0.99 * self.levels[0]
 
     def is_c_stationary(self, point: Point) -> bool:
         """Whether ‖c‖ is flat, and answers a stiffer penalty less and less."""
@@ -73,6 +81,11 @@ class Relaxation:
 
     def _is_unmoved(self, point: Point) -> bool:
         return bool(self.levels) and point.infeasibility > 0.9 * self.levels[-1]
+
+
+def is_out_of_reach(point: Point) -> bool:
+    """Whether ‖c‖ is so flat that its linearization vanishes only far beyond x's own size."""
+    return point.infeasibility > 0 and point.c_flatness < 0.1
 
 
 def _is_flat(point: Point) -> bool:

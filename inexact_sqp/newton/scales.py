@@ -50,7 +50,9 @@ class RelativeScales:
         self._options, self._point, self._gamma = options, point, gamma
         self._length = max(point.x_norm, 1.0)
         # Where W vanishes, the gradient alone gives the units of f.
-        self.curvature = point.hessian_norm or point.gradient_norm / self._length or 1.0
+        linear = point.gradient_norm / self._length
+        is_curved = point.hessian_norm > 1e-8 * linear  # and not a sum that cancels
+        self.curvature = point.hessian_norm if is_curved else linear or 1.0
         self._metric_norm = evaluator.metric_norm
         in_metric = min(self.curvature / self._metric_norm, evaluator.problem._metric_curvature)
         self.theta = options.least_curvature * in_metric

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from ..checks import Vector, as_vector
+from ..checks import ROUNDING, Vector, as_vector
 from ..evaluation import Evaluator, Point
 from ..linear import InPlaceOperator, OperatorLike
+from ..loop import State
 
 
 class Curvature:
@@ -19,7 +20,7 @@ class Curvature:
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator = evaluator
         self.along_step = 0.0  # the gain of ∇²L along the last step
-        self._of_objective, self._probed_norm = 0.0, math.nan
+        self._of_objective, self._probed_norm = 0.0, -1.0  # not yet
 
     def size(self, point: Point) -> float:
         if not self._probed_norm / 2 <= point.x_norm <= 2 * self._probed_norm:
@@ -34,6 +35,17 @@ class Curvature:
 
         return InPlaceOperator((point.n, point.n), apply, apply)
 
+    def save(self) -> State:
+        return {
+            "along_step": self.along_step,
+            "of_objective": self._of_objective,
+            "probed_norm": self._probed_norm,
+        }
+
+    def restore(self, state: State) -> None:
+        self.along_step, self._of_objective = state["along_step"], state["of_objective"]
+        self._probed_norm = state["probed_norm"]
+
     def note_step(self, old: Point, new: Point, old_gradient: Vector) -> None:
         """Both gradients are the Lagrangian's, at the old multipliers."""
         work = new.x - old.x
@@ -41,6 +53,15 @@ class Curvature:
         if length > 1e-10 * old.x_norm:
             change = np.subtract(new.lagrangian_gradient, old_gradient, out=work)
             self.along_step = old.space.norm(change) / length
+
+    def forget_the_distant(self, point: Point) -> None:
+        """Measure anew a curvature that would drown f in rounding: it may be from far away."""
+        size = point.x_norm
+        if ROUNDING * self.size(point) * size * size > 1e-6 * (
+            abs(point.f) + point.gradient_norm * size
+        ):
+            self._of_objective = self._probe(point)
+            self.along_step = min(self.along_step, 1e3 * self._of_objective)
 
     def _probe(self, point: Point) -> float:
         """The gain of ∇²f along a fixed rough direction."""

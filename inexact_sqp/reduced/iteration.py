@@ -2,7 +2,7 @@
 
 import abc
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from ..checks import EPSILON, Vector
@@ -89,18 +89,23 @@ class ReducedIteration(abc.ABC, Generic[Options]):
             "penalty": self._rule.save(),
             "basis": frames.basis,
             "accuracy": frames.accuracy,
-            "curvature": frames.curvature.along_step,
+            "curvature": frames.curvature.save(),
             "first_reduced_norm": frames.first_reduced_norm,
             "first_decrease": self._first_decrease,
             "is_restored": self._is_restored,
+            "has_failed": self._has_failed,
+            "settling": self._settling.save(),
+            "idling": asdict(self._idling),
         }
 
     def restore(self, state: State) -> None:
         if state:
             self._saved, frames = state, self._frames
             frames.basis, frames.accuracy = state["basis"], state["accuracy"]
-            frames.curvature.along_step = state["curvature"]
-            self._is_restored = state["is_restored"]
+            frames.curvature.restore(state["curvature"])
+            self._is_restored, self._has_failed = state["is_restored"], state["has_failed"]
+            self._settling.restore(state["settling"])
+            self._idling = Idling(**state["idling"])
             frames.first_reduced_norm = state["first_reduced_norm"]
 
     def _begin(self, point: Point) -> Frame:

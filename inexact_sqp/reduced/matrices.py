@@ -4,7 +4,7 @@
 
 It starts from H₀, the inverse of the decomposition's metric or else I, times γᵀδ / γᵀH₀γ. BFGS
 mends an H that is too large much faster than one that is too small, so where a step that is too
-long costs nothing, the factor is stretched. A metric is a lower bound, which caps the factor at 1.
+long costs nothing, the factor is stretched. A metric is a lower bound, which caps the stretch at 1.
 """
 
 import abc

@@ -37,6 +37,7 @@ class ReducedDriver(Driver):
         penalty: "following" takes the latest λ into the merit function, and lets the penalty
             vanish with the steps; "published" is the paper's rule.
         initial_penalty: p̲₀ of Gilbert (1988), σ₁ of Gilbert (1997). None takes it from λ.
+            Under "following" it lasts one iteration, and None is 0.
         norm: The norm of c in the merit function.
         sufficient_decrease: α and α₁ of Gilbert (1988), ω₁ of Gilbert (1997).
         curvature: α₂, ω₂.

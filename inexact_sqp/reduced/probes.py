@@ -75,6 +75,7 @@ class Probes:
 
         H can be far too small in a flat direction that no step has taken yet. None: f falls on.
         """
+        self._curvature.forget_the_distant(frame)
         slope, noise = frame.space.dot(frame.lagrangian_gradient, tangent), self.noise(frame, 0.0)
         if not slope < 0:
             return Estimate(tangent, slope)

@@ -1,8 +1,10 @@
 """Whether the iteration has come to rest: at a solution, or short of one."""
 
 import math
+from dataclasses import dataclass
 
 from ..checks import Vector
+from ..loop import State
 from ..stopping import Estimate, Targets
 from .frame import Frame
 from .matrices import InverseHessian
@@ -36,8 +38,9 @@ class Settling:
             self._anchor = None
             return None
         g = frame.reduced_gradient
-        is_suspect = frame.space.norm(g) * frame.x_norm > _SUSPECT * abs(frame.f)
-        near = _STILL * max(frame.x_norm, 1.0)
+        size = max(frame.x_norm, 1.0)  # an entry that has yet to leave 0 may be of any size
+        is_suspect = frame.space.norm(g) * size > _SUSPECT * abs(frame.f)
+        near = _STILL * size
         if self._anchor is None or frame.space.norm(frame.x - self._anchor) > near:
             self._anchor, self._waited = frame.x, 0
         self._waited += 1
@@ -53,18 +56,26 @@ class Settling:
         direction = abs(last.direction) + abs(ahead.direction)
         return Estimate(direction, abs(last.energy) + abs(ahead.energy))
 
+    def save(self) -> State:
+        return {"waited": self._waited, "anchor": self._anchor}
 
+    def restore(self, state: State) -> None:
+        self._waited, self._anchor = state["waited"], state["anchor"]
+
+
+@dataclass
 class Idling:
     """Counts the steps since the merit function or a residual last fell clearly."""
 
-    def __init__(self) -> None:
-        self._count, self._optimality, self._infeasibility = 0, math.inf, math.inf
+    count: int = 0
+    optimality: float = math.inf  # the residuals to beat
+    infeasibility: float = math.inf
 
     def __call__(self, frame: Frame, has_fallen: bool) -> int:
-        self._count += 1
-        is_lower = frame.optimality < self._optimality or frame.infeasibility < self._infeasibility
+        self.count += 1
+        is_lower = frame.optimality < self.optimality or frame.infeasibility < self.infeasibility
         if has_fallen or is_lower:
-            self._count = 0
-            self._optimality = min(self._optimality, 0.9 * frame.optimality)
-            self._infeasibility = min(self._infeasibility, 0.9 * frame.infeasibility)
-        return self._count
+            self.count = 0
+            self.optimality = min(self.optimality, 0.9 * frame.optimality)
+            self.infeasibility = min(self.infeasibility, 0.9 * frame.infeasibility)
+        return self.count

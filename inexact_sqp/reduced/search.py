@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from ..checks import EPSILON, Vector
 from ..evaluation import Values
 from ..merit import Merit
+from ..result import CannotEvaluate
 from .decomposition import RankDeficient
 from .frame import Frame, Frames
 from .penalties import PenaltyRule
@@ -76,7 +77,9 @@ class Search:
             return self._frames.at(values, last)
         except RankDeficient:  # Ω is where A has full rank
             self.met_singularity = True
-            return None
+        except CannotEvaluate:
+            pass
+        return None
 
     def _corrected(
         self, frame: Frame, merit: Merit, trial: Values, line: Line, length: float, bound: float
