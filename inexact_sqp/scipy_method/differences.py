@@ -17,6 +17,7 @@ Values: TypeAlias = Callable[[Vector], Vector]
 
 MOST_DIFFERENCES = 1000  # variables, or groups of them that share no row
 _STEP = EPSILON ** (1 / 3)
+_WIDENINGS = 1, 30, 1e3, 3e4
 
 
 class Differences:
@@ -26,9 +27,15 @@ class Differences:
 
     def jacobian(self, function: Values, x: Vector, base: Vector, relative: Any = None) -> Vector:
         """Of second order, since forward differences leave too few digits for the stopping test."""
-        near, far = self._steps(x, relative)
-        columns = [_slope(function, x, base, np.array([j]), near, far) for j in range(x.size)]
-        return np.array(columns).T / np.where(near, near, 1.0)
+        matrix = _columns(function, x, base, *self._steps(x, relative))
+        if matrix.any() or not base.any():
+            return matrix
+        for widening in _WIDENINGS:  # a large value may have rounded all changes away
+            near, far = self._steps(x, relative, widening)
+            if (_try(function, x + near, base) != base).any():
+                wider = matrix if widening == 1 else _columns(function, x, base, near, far)
+                return wider if np.isfinite(wider).all() else matrix
+        return matrix
 
     def sparse_jacobian(
         self, function: Values, x: Vector, base: Vector, pattern: "Pattern", relative: Any = None
@@ -87,6 +94,11 @@ class Pattern:
         longest = np.diff(matrix.indptr).max(initial=0)
         is_hopeless = longest > MOST_DIFFERENCES
         self.colours = np.arange(shape[1]) if is_hopeless else colour_columns(matrix)
+
+
+def _columns(function: Values, x: Vector, base: Vector, near: Vector, far: Vector) -> Vector:
+    columns = [_slope(function, x, base, np.array([j]), near, far) for j in range(x.size)]
+    return np.array(columns).T / np.where(near, near, 1.0)
 
 
 def _slope(

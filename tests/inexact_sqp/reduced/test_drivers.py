@@ -110,17 +110,19 @@ def test_a_start_at_the_solution_and_a_warm_start(kind, make, preset):
         assert gradient == pytest.approx(0, abs=1e-6)
 
 
-@pytest.mark.parametrize("outside", ["objective", "constraints", "gradient", "raises"])
+@pytest.mark.parametrize(
+    "outside", ["objective", "constraints", "gradient", "gradient raises", "raises"]
+)
 def test_points_outside_the_domain_are_backed_away_from(kind, outside):
     sphere, x0 = on_sphere("I", 5, "5.1")
     parts, met = {"objective": lambda x: sphere.objective(np.r_[abs(x[0]), x[1:]])}, []
-    name = outside.replace("raises", "objective")
+    name = outside.split()[0].replace("raises", "objective")
 
     def guarded(x):
         if x[0] > 0.45:
             return getattr(sphere, name)(x)
         met.append(x)
-        if outside == "raises":
+        if outside.endswith("raises"):
             raise CannotEvaluate
         return np.full(5 if name == "gradient" else 1, np.nan)
 

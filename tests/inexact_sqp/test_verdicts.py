@@ -1,0 +1,121 @@
+"""Problems that invite a wrong verdict: solved, infeasible or unbounded."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize, rosen, rosen_der
+
+from inexact_sqp import (
+    InexactNewton,
+    PiecewiseLineSearch,
+    Problem,
+    ReducedSecant,
+    Status,
+    VariableMetric,
+)
+from tests.problems import altered, quadratic
+
+REDUCED = [ReducedSecant, PiecewiseLineSearch]
+solve = InexactNewton(max_iterations=300).solve
+
+
+def linear(g, **parts):
+    g = np.array(g, dtype=float)
+    return Problem(objective=lambda x: g @ x, gradient=lambda x: g, **parts)
+
+
+def spheres(g, centres, radii_squared):
+    centres = np.array(centres, dtype=float)
+    return linear(
+        g,
+        constraints=lambda x: ((x - centres) ** 2).sum(axis=1) - radii_squared,
+        jacobian=lambda x: 2 * (x - centres),
+        hessian=lambda x, y: 2 * y.sum() * np.eye(x.size),
+    )
+
+
+def test_disjoint_circles_whose_curvatures_cancel_are_infeasible():
+    result = solve(spheres([1, 0], [[0, 0], [3, 0]], 1), [1, 1])
+    assert result.status is Status.INFEASIBLE
+    assert result.x == pytest.approx([1.5, 0], abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_empty_sphere_is_infeasible(seed):
+    g, centre, x0 = np.random.default_rng(seed).normal(size=(3, 3))
+    result = solve(spheres(g, [centre], -1), x0)
+    assert result.status is Status.INFEASIBLE
+    assert result.nit < 60
+
+
+def test_a_violation_that_is_flat_and_concave_is_followed_down():
+    problem = Problem(
+        objective=lambda x: x[1] ** 2,
+        gradient=lambda x: [0, 2 * x[1]],
+        constraints=lambda x: np.arctan(x[0]),
+        jacobian=lambda x: [1 / (1 + x[0] ** 2), 0],
+        hessian=lambda x, y: np.diag([-2 * y[0] * x[0] / (1 + x[0] ** 2) ** 2, 2]),
+    )
+    result = solve(problem, [1e4, 1])
+    assert result.success
+    assert result.x == pytest.approx([0, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("approximation", ["differences", "limited-memory"])
+def test_a_large_variable_does_not_excuse_a_contradiction_among_the_others(approximation):
+    a, b = np.array([[0, 0, 1.0], [1, 1, 0], [1, 1, 0]]), np.array([1e9, 1, 1.01])
+    problem = altered(quadratic(np.diag([2.0, 2, 0]), np.zeros(3), a, b), hessian=None)
+    result = InexactNewton(hessian_approximation=approximation).solve(problem, [1, 0, 0])
+    assert result.status in (Status.INFEASIBLE, Status.STALLED)
+
+
+@pytest.mark.parametrize("driver", [InexactNewton, VariableMetric, *REDUCED])
+@pytest.mark.parametrize(
+    ("c", "a"),
+    [
+        (lambda x: x[0] ** 2 + 1, lambda x: [2 * x[0], 0, 0]),
+        (lambda x: [x[0] - 1, x[0] - 2], lambda x: [[1, 0, 0]] * 2),
+    ],
+)
+def test_a_ray_of_infeasible_points_is_not_unbounded(driver, c, a):
+    problem = linear([0, 0, -1], constraints=c, jacobian=a)
+    result = driver(max_iterations=60).solve(problem, [1, 0, 0])
+    assert result.status not in (Status.UNBOUNDED, Status.CONVERGED)
+
+
+@pytest.mark.parametrize("as_row", [False, True])
+def test_a_distant_bound_is_reached(as_row):
+    row = {"constraints": lambda x: x, "jacobian": lambda x: [1], "constraint_bounds": (None, 1e15)}
+    result = solve(linear([-1], **(row if as_row else {"bounds": (0, 1e15)})), [0])
+    assert result.success
+    assert result.x == pytest.approx([1e15])
+
+
+@pytest.mark.parametrize("driver", [InexactNewton, *REDUCED])
+def test_an_exponential_fall_is_unbounded(driver):
+    def fall(x):
+        return -np.exp(np.minimum(x, 700))
+
+    assert driver().solve(Problem(objective=fall, gradient=fall), [0]).status is Status.UNBOUNDED
+
+
+@pytest.mark.parametrize("driver", REDUCED)
+def test_curvature_from_far_away_does_not_pass_a_slope_for_rounding(driver):
+    problem = Problem(objective=lambda x: np.exp(x) - x, gradient=lambda x: np.exp(x) - 1)
+    with np.errstate(over="ignore"):
+        result = driver(max_iterations=50).solve(problem, [200])
+    assert result.success == (abs(result.x[0]) < 1e-6)
+
+
+@pytest.mark.parametrize("driver", REDUCED)
+def test_small_variables_do_not_hide_one_that_starts_at_zero(driver):
+    problem = Problem(
+        objective=lambda x: rosen(1e6 * x[:2]) + (x[2] - 1) ** 2 + 1,
+        gradient=lambda x: [*(1e6 * rosen_der(1e6 * x[:2])), 2 * (x[2] - 1)],
+    )
+    assert driver().solve(problem, [-1.2e-6, 1e-6, 0]).x[2] == pytest.approx(1, abs=1e-3)
+
+
+def test_differences_that_a_large_value_rounds_away_are_no_zero_gradient():
+    result = minimize(lambda x: 1e12 + x[0], [1.0], method=InexactNewton(max_iterations=0))
+    assert not result.success
+    assert result.jac == pytest.approx([1], rel=0.5)
