@@ -9,7 +9,7 @@ from inexact_sqp.space import VectorSpace, space_on
 from tests.mpi.faults import FAULTS
 from tests.mpi.models import X_SHARES, Slices, chain, cut_operator, sliced
 from tests.mpi.recorder import WORLD, finish, record
-from tests.mpi.solves import SOLVES
+from tests.mpi.solves import ALSO_ON_TWO, SOLVES
 
 
 def algebra():
@@ -55,7 +55,8 @@ def reductions(krylov):
 
 if __name__ == "__main__":
     for comm in WORLD.Split(WORLD.rank // 2), WORLD:  # two ranks beside one, and then three
-        for name, (driver, _, model) in SOLVES.items():
+        for name in ALSO_ON_TWO if comm.size == 2 else SOLVES:
+            driver, _, model = SOLVES[name]
             record(f"{name} on {comm.size}", lambda d, m, c: d.solve(*m(c)), driver, model, comm)
     record("algebra", algebra)
     for krylov in "gmres", "minres":

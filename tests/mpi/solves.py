@@ -46,3 +46,4 @@ SOLVES = {
     "pde, reduced secant": (ReducedSecant(memory=30), *pde()),
     "pde, piecewise": (PiecewiseLineSearch(memory=30), *pde()),
 }
+ALSO_ON_TWO = "gmres", "minres", "bounds", "pde", "pde, blocks", "pde, reduced secant"

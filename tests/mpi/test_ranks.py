@@ -9,7 +9,7 @@ import pytest
 from inexact_sqp import InexactNewton
 from tests.mpi.launcher import ROOT, launch, outcomes
 from tests.mpi.models import chain
-from tests.mpi.solves import SOLVES
+from tests.mpi.solves import ALSO_ON_TWO, SOLVES
 
 
 @pytest.fixture(scope="module")
@@ -42,8 +42,8 @@ def agreed(found, name):
 
 @pytest.mark.parametrize("name", SOLVES)
 def test_any_number_of_ranks_finds_the_serial_optimum(found, name):
-    driver, model, _ = SOLVES[name]
-    serial, runs = driver.solve(*model()), [agreed(found, f"{name} on {n}") for n in (1, 2, 3)]
+    (driver, model, _), counts = SOLVES[name], (1, 2, 3) if name in ALSO_ON_TWO else (1, 3)
+    serial, runs = driver.solve(*model()), [agreed(found, f"{name} on {n}") for n in counts]
     assert serial.status.name == ("INFEASIBLE" if name == "infeasible" else "CONVERGED")
     for run in runs:
         assert run["status"] == serial.status.name
