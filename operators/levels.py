@@ -1,12 +1,14 @@
 """Multigrid for an assembled matrix: ours for SciPy's, and PETSc's own for PETSc's."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
 from inexact_sqp.checks import Vector
 from inexact_sqp.linear import InPlaceOperator, Operator
+from inexact_sqp.memory import make_room
 from inexact_sqp.space import VectorSpace
 
 from .multigrid import ReusedMultigrid
@@ -14,7 +16,8 @@ from .petsc import PetscOperator, load_petsc
 from .preconditioners import OwnSolves, StateSolves
 
 _LARGEST_DRIFT = 0.3  # of the diagonal
-_LARGEST_LOSS = 0.1  # in the error that a cycle leaves of a smooth vector
+_SET_UP = 100  # the memory that one takes and frees, in vectors
+_LARGEST_LOSS = 0.3  # in the error that a cycle leaves of a smooth vector
 
 
 def petsc_matrix(operator: Operator) -> PetscOperator | None:
@@ -40,8 +43,8 @@ class Levels:
 
     def fit(self, operator: Operator, diagonal: Vector | None = None) -> StateSolves:
         """Cycles for operator + diag(diagonal)."""
-        if petsc_matrix(operator):
-            return self._petsc.fit(operator, diagonal)
+        if given := petsc_matrix(operator):
+            return self._petsc.fit(operator, given, diagonal)
         if not operator.shape[0]:
             return OwnSolves(operator)  # on an empty slice there is nothing to do
         return self._ours.fit(operator, diagonal)
@@ -53,59 +56,59 @@ class _PetscLevels:
     def __init__(self, make: Callable[[Any], Any] | None, prefix: str, space: VectorSpace) -> None:
         self._make, self._prefix, self._space = make, prefix, space
         self._solves: OwnSolves | None = None
-        self._copy: Any = None
 
-    def fit(self, operator: Operator, diagonal: Vector | None) -> StateSolves:
+    def fit(self, operator: Operator, given: PetscOperator, diagonal: Vector | None) -> StateSolves:
         space, added = self._space, 0.0 if diagonal is None else diagonal
-        entries = diagonal_of(operator) + added
+        entries = given.diagonal() + added
         if self._solves:
             drift = np.abs(entries - self._entries) > _LARGEST_DRIFT * np.abs(entries)
             if not space.any(drift.any()) and self._error(operator, added) <= self._tolerated:
                 return self._solves
-        self._solves = solves = self._renewed(operator, diagonal)
+        self._solves = None
+        inverse = self._renewed(given, diagonal)
+        if acts_symmetrically(operator, space):  # not every PC has a transpose
+            inverse = InPlaceOperator(inverse.shape, inverse.apply, inverse.apply)
+        self._solves = solves = OwnSolves(Operator(inverse, operator.shape, "multigrid(matrix)"))
         self._entries: Vector = entries
         self._smooth = np.empty_like(entries)
         solves.solve(np.sign(entries), self._smooth)
+        make_room(_SET_UP * entries.nbytes)
         self._smooth /= space.max_norm(self._smooth) or 1.0
         self._tolerated: float = self._error(operator, added) + _LARGEST_LOSS
         return solves
 
-    def _renewed(self, operator: Operator, diagonal: Vector | None) -> OwnSolves:
-        given = petsc_matrix(operator)
-        assert given
-        assert given.mat is not None
-        is_first = self._copy is None
-        if is_first:
-            self._copy = given.mat.copy()
-        else:  # while no entry is new, PETSc's multigrid keeps its interpolation
-            self._copy.zeroEntries()
-            self._copy.axpy(1.0, given.mat)
-        if diagonal is not None:
-            PetscOperator(self._copy).add_to_diagonal(diagonal)
-        if is_first:
-            self._solver = self._new_solver()
-        inverse: InPlaceOperator = PetscOperator(self._solver)
-        if acts_symmetrically(operator, self._space):  # not every PC has a transpose
-            inverse = InPlaceOperator(inverse.shape, inverse.apply, inverse.apply)
-        return OwnSolves(Operator(inverse, operator.shape, "multigrid(matrix)"))
-
-    def _new_solver(self) -> Any:
+    def _renewed(self, given: PetscOperator, diagonal: Vector | None) -> InPlaceOperator:
         petsc = load_petsc()
-        if self._make:
-            solver = self._make(self._copy)
-            if not isinstance(solver, petsc.KSP | petsc.PC):
-                found = type(solver).__name__
-                raise TypeError(f"multigrid(matrix): expected a PETSc KSP or PC, got {found}")
-            return solver
-        solver = petsc.PC().create(self._copy.comm)
-        solver.setOptionsPrefix(self._prefix)
-        solver.setType("gamg")
-        solver.setOperators(self._copy)
-        solver.setFromOptions()
-        return solver
+        assert given.mat is not None
+        petsc.garbage_cleanup(given.mat.comm)  # frees the old levels first
+        matrix = given.mat.copy()
+        if diagonal is not None:
+            PetscOperator(matrix).add_to_diagonal(diagonal)
+        solver = self._make(matrix) if self._make else _gamg(matrix, self._prefix)
+        if not isinstance(solver, petsc.KSP | petsc.PC):
+            found = type(solver).__name__
+            raise TypeError(f"multigrid(matrix): expected a PETSc KSP or PC, got {found}")
+        return PetscOperator(solver)
 
     def _error(self, operator: Operator, added: Vector | float) -> float:
         assert self._solves
         recovered = np.empty_like(self._smooth)
         self._solves.solve(operator.matvec(self._smooth) + added * self._smooth, recovered)
         return self._space.max_norm(recovered - self._smooth)
+
+
+def _gamg(matrix: Any, prefix: str) -> Any:
+    petsc = load_petsc()
+    solver = petsc.PC().create(matrix.comm)
+    solver.setOptionsPrefix(prefix)
+    solver.setType("gamg")
+    solver.setOperators(matrix)
+    solver.setFromOptions()
+    # In parallel, the Galerkin products' work space is as large as the levels, and would be kept.
+    options, name = petsc.Options(), "mat_product_clear"
+    with ExitStack() as stack:
+        if name not in options:
+            options[name] = True
+            stack.callback(options.delValue, name)
+        solver.setUp()
+    return solver

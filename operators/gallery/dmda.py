@@ -83,7 +83,7 @@ def _laplacian(mesh: Any, weight: float) -> Any:
     neighbours = [np.roll(numbers, step, axis) for axis in range(mesh.dim) for step in (1, -1)]
     columns = np.stack([part[inside].ravel() for part in (numbers, *neighbours)], axis=1)
     stencil = weight * np.array([len(neighbours), *[-1.0] * len(neighbours)])
-    matrix = mesh.createMatrix()
+    matrix = mesh.createMat()
     starts = np.arange(0, columns.size + 1, stencil.size, dtype=columns.dtype)
     matrix.setValuesCSR(starts, columns.ravel(), np.tile(stencil, len(columns)))
     matrix.assemble()

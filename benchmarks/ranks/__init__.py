@@ -1,0 +1,1 @@
+"""Time, memory and communication of the PETSc model on several ranks."""
