@@ -91,7 +91,7 @@ def nonsymmetric(way, **keywords):
         comm=WORLD,
         **keywords,
     )
-    return InexactNewton().solve(problem, np.zeros(2 * ys.size))
+    return InexactNewton(tol=1e-10).solve(problem, np.zeros(2 * ys.size))
 
 
 def resumed():
