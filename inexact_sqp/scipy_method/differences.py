@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..box import Box
-from ..checks import EPSILON, Vector
+from ..checks import EPSILON, ROUNDING, Vector
 from ..colouring import colour_columns
 from ..result import CannotEvaluate
 
@@ -17,6 +17,7 @@ Values: TypeAlias = Callable[[Vector], Vector]
 
 MOST_DIFFERENCES = 1000  # variables, or groups of them that share no row
 _STEP = EPSILON ** (1 / 3)
+_LARGE = 300  # from where a step in proportion to x may skip over features
 _WIDENINGS = 1, 30, 1e3, 3e4
 
 
@@ -24,10 +25,13 @@ class Differences:
     def __init__(self, x0: Vector, box: Box, absolute: Any = None, relative: Any = None) -> None:
         self._box, self._absolute, self._relative = box, absolute, relative
         self._typical = np.where(x0 == 0, 1.0, np.clip(np.abs(x0), 1e-2, 1.0))
+        self._is_offset = np.zeros(x0.size, dtype=bool)  # large, but with features of size 1
 
     def jacobian(self, function: Values, x: Vector, base: Vector, relative: Any = None) -> Vector:
         """Of second order, since forward differences leave too few digits for the stopping test."""
         matrix = _columns(function, x, base, *self._steps(x, relative))
+        if self._finds_offsets(function, x, base, matrix, relative):
+            matrix = _columns(function, x, base, *self._steps(x, relative))
         if matrix.any() or not base.any():
             return matrix
         for widening in _WIDENINGS:  # a large value may have rounded all changes away
@@ -69,10 +73,35 @@ class Differences:
                 )
         return np.nan_to_num(matrix, posinf=0, neginf=0)
 
-    def _steps(self, x: Vector, relative: Any, widening: float = 1.0) -> tuple[Vector, Vector]:
+    def _finds_offsets(
+        self, function: Values, x: Vector, base: Vector, matrix: Vector, relative: Any
+    ) -> bool:
+        """Mark the large variables for which two short steps agree, and the usual one does not."""
+        large = np.flatnonzero((np.abs(x) > _LARGE) & ~self._is_offset)
+        if not large.size or any(s is not None for s in (relative, self._relative, self._absolute)):
+            return False
+        short, double = (self._steps(x, None, widening, is_short=True) for widening in (1, 2))
+        with np.errstate(invalid="ignore", over="ignore"):
+            noise = ROUNDING * (np.abs(base) + np.abs(matrix) @ np.abs(x))
+        for j in large[short[0][large] != 0]:
+            column = _slope(function, x, base, np.array([j]), *short) / short[0][j]
+            if not np.isfinite(column + noise).all():
+                continue
+            error = np.abs(column - matrix[:, j])
+            if (is_off := error > noise / abs(short[0][j])).any():
+                other = _slope(function, x, base, np.array([j]), *double) / double[0][j]
+                is_steady = (np.abs(column - other) < error / 100) & (column != 0)
+                self._is_offset[j] = (is_off & is_steady).any()
+        return bool(self._is_offset[large].any())
+
+    def _steps(
+        self, x: Vector, relative: Any, widening: float = 1.0, is_short: bool = False
+    ) -> tuple[Vector, Vector]:
         """Offsets (h, −h), or (h, 2h) beside a bound. There is always room for 2h."""
         relative = next(r for r in (relative, self._relative, _STEP) if r is not None)
-        size = np.maximum(np.abs(relative), _STEP) * np.maximum(np.abs(x), self._typical)
+        size = np.maximum(np.abs(x), self._typical)
+        size = np.where((self._is_offset | is_short) & (size > 1), np.cbrt(size), size)
+        size *= np.maximum(np.abs(relative), _STEP)
         if self._absolute is not None:  # one chosen for forward differences is too short for these
             size = np.maximum(size, self._absolute)
         below, above = x - self._box.lower, self._box.upper - x

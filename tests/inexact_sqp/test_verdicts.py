@@ -119,3 +119,10 @@ def test_differences_that_a_large_value_rounds_away_are_no_zero_gradient():
     result = minimize(lambda x: 1e12 + x[0], [1.0], method=InexactNewton(max_iterations=0))
     assert not result.success
     assert result.jac == pytest.approx([1], rel=0.5)
+
+
+@pytest.mark.parametrize("offset", [1e4, 1e6])
+def test_differences_do_not_step_over_the_features_of_an_offset_variable(offset):
+    result = minimize(lambda x: rosen(x - offset), offset + np.r_[-1.2, 1], method=InexactNewton())
+    assert result.success
+    assert result.x - offset == pytest.approx([1, 1], abs=1e-3)
