@@ -13,7 +13,6 @@ ROOT = Path(__file__).parents[2]
 TIMEOUT = 240  # seconds: only a hang comes near it
 SETTINGS = {
     "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",  # MPICH's waiting ranks sleep, for machines with few cores
-    "MPIR_CVAR_POLLS_BEFORE_YIELD": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "INEXACT_SQP_FAST": "0",

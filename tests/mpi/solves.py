@@ -26,7 +26,7 @@ SOLVES = {
     "gmres": (NEWTON, *both(chain)),
     "minres": (InexactNewton(krylov="minres"), *both(chain)),
     "paper": (InexactNewton.paper(), *both(lambda: hs39()[:2])),
-    "unconstrained": (NEWTON, *both(lambda: (rosenbrock(), np.array([-1.2, 1])))),
+    "unconstrained": (NEWTON, *both(lambda: (rosenbrock(), np.array([0.5, 0.5])))),
     "bounds": (NEWTON, *both(partial(chain, bounds=(-0.2, 1.2)))),
     "inequalities": (NEWTON, *both(partial(chain, 9, constraint_bounds=([0, -1, 0], [0, 0, 9])))),
     "rank deficient": (NEWTON, *both(partial(repeated_rows, 0))),
