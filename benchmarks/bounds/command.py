@@ -15,7 +15,7 @@ from operators import PDEProblem, gallery
 
 Maker = Callable[[int, int], tuple[PDEProblem, Vector]]
 
-REDUCTION = 1e-6
+REDUCTION = 1e-4
 SHARES = (1e-2, 1e-4, 1e-6, 0.0)  # of the first μ: the lower ends of the columns
 _state_bounded = partial(gallery.semilinear_control, state_bounds=(-1, 2))
 
@@ -81,7 +81,7 @@ def cost(grid: int, dim: int, repeats: int) -> bool:
 
 
 def krylov(name: str, grid: int, dim: int) -> bool:
-    result = InexactNewton(forcing=REDUCTION, adaptive_forcing=False).solve(*CASES[name](grid, dim))
+    result = InexactNewton(forcing=REDUCTION).solve(*CASES[name](grid, dim))
     steps, most = result.history[1:], [0] * len(SHARES)
     for step in steps:
         column = sum(step.barrier <= share * steps[0].barrier for share in SHARES)

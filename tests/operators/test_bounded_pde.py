@@ -54,7 +54,7 @@ def test_the_compiled_path_takes_as_many_iterations(path):
 )
 def test_krylov_counts_stay_bounded_as_the_barrier_parameter_falls(bounds, most, preconditioner):
     model = gallery.semilinear_control(31, preconditioner=preconditioner, **bounds)
-    steps = solved(*model, forcing=1e-3, adaptive_forcing=False).history[1:]
+    steps = solved(*model, forcing=1e-3).history[1:]
     assert steps[-1].barrier < 1e-6 * steps[0].barrier
     assert max(step.inner_iterations for step in steps) <= most
 
