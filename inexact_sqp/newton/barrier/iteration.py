@@ -57,6 +57,8 @@ class BarrierIteration:
         duals = DualStep(subproblem, self._duals, approach, length)
         is_shifted, change = bool(move.details.get("shift")), values.original.f - point.f
         self._schedule.note(length, is_shifted, duals.held_share, change, duals.negative_gap)
+        if duals.held_share and point.infeasibility and not targets.is_feasible:
+            self._schedule.keep_pace(values.infeasibility / point.infeasibility)
         self._s, on_slacks = values.s, -move.multipliers[slacks.rows]
         if slacks.count:  # an inequality's multiplier is its slack's, and so has the right sign
             gradient = np.concatenate([np.zeros(point.n), on_slacks])

@@ -49,6 +49,14 @@ class Schedule:
         factor = 0.1 if length < 0.3 else 3.0
         self.forcing = min(max(factor * self.forcing, _TIGHTEST), _LOOSEST)
 
+    def keep_pace(self, ratio: float) -> None:
+        """Let the gap fall no faster than ‖c‖ did, in a step that held entries back.
+
+        Where c then hardly falls, they cannot all stay at their walls, and must not be pressed on.
+        """
+        if ratio > 0.3:
+            self.centering = max(self.centering, min(ratio, 1.0))
+
 
 def first_gap(point: Point, is_warm: bool) -> float:
     """A share of what f changes by when x changes by its own size, or less after a warm start."""

@@ -16,7 +16,7 @@ from .preconditioner import extended_preconditioner
 from .scaled import Scaling, as_operator
 from .slacks import Slacks
 
-_REBOUND = 0.3  # the share of its room that an entry keeps if it would go far through a wall
+_REBOUND = 0.5  # the share of its room that an entry keeps if it would go far through a wall
 
 
 @dataclass(frozen=True)
