@@ -39,9 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
         for _ in range(max(arguments.repeats, 1))
     ]
     best = {n: min((runs[n] for runs in rounds), key=lambda run: run["time"]) for n in counts}
-    print(
-        "| Ranks | Optimum | Iterations | Time | Speed-up | Memory a rank | Share | Peak |"
-    )
+    print("| Ranks | Optimum | Iterations | Time | Speed-up | Memory a rank | Share | Peak |")
     print("|---" * 8 + "|")
     for ranks, own in best.items():
         print(
