@@ -28,7 +28,8 @@ def problem(
         objective: x -> a scalar.
         constraints: x -> an array of any shape, or a list of arrays.
         start: The first x, whose shape the functions' argument has.
-        options: Further arguments of `Problem`, such as `bounds`. They see flat NumPy arrays.
+        options: Further arguments of `Problem`, such as `bounds`, whose sides may have the shape
+            of `start`. Functions among them see flat NumPy arrays.
     """
     check_functions({"objective": objective}, {"constraints": constraints})
     tools = load(library)
@@ -47,7 +48,7 @@ def problem(
         functions["constraints"] = tools.compile(c)
         functions["jacobian"] = Derivative(tools, c)
         functions["hessian"] = _hessian(tools, f, c)
-    return Problem(**functions | options), x0
+    return Problem(**functions | _with_flat_bounds(options, bounds=first)), x0
 
 
 def pde_problem(
@@ -71,7 +72,7 @@ def pde_problem(
         state: The first y, whose shape the functions' first argument has.
         control: The same for u.
         options: Further arguments of `PDEProblem`, such as `control_bounds` or `state_solver`.
-            They see flat NumPy arrays.
+            Bounds may have the shapes of the starts. Functions see flat NumPy arrays.
     """
     check_functions({"objective": objective, "residual": residual}, {})
     tools = load(library)
@@ -110,6 +111,7 @@ def pde_problem(
     if "regularization" not in options:
         f_uu = Derivative(tools, tools.gradient(lambda u, y: f(y, u)), is_symmetric=True)
         functions["regularization"] = _if_definite(f_uu(x0[m:], x0[:m]).assembled)
+    options = _with_flat_bounds(options, state_bounds=starts[0], control_bounds=starts[1])
     return PDEProblem(states=m, controls=k, **functions | options), x0
 
 
@@ -118,6 +120,19 @@ def _as_start(tools: Library, value: Any, name: str) -> Vector:
     if not array.size:
         raise ValueError(f"{name}: expected at least one variable, got none")
     return as_finite_vector(array.flatten(), None, name).reshape(array.shape)
+
+
+def _with_flat_bounds(options: dict[str, Any], **starts: Vector) -> dict[str, Any]:
+    """The options, with each side of a bound flat if it has the shape of its start."""
+    flat = dict(options)
+    for name, start in starts.items():
+        bounds = options.get(name)
+        if isinstance(bounds, tuple | list) and len(bounds) == 2 and start.ndim > 1:
+            flat[name] = tuple(
+                np.asarray(side).ravel() if getattr(side, "shape", None) == start.shape else side
+                for side in bounds
+            )
+    return flat
 
 
 def _flattened(

@@ -230,6 +230,26 @@ def test_bounds_on_the_control(library):
     assert InexactNewton().solve(problem, x0).x[2:] == pytest.approx([0.25, 0.5], abs=1e-6)
 
 
+def test_bounds_may_have_the_shapes_of_the_starts(library):
+    upper = np.arange(1, 7).reshape(2, 3) / 20
+    for name in "state_bounds", "control_bounds":
+        problem, x0 = autodiff.pde_problem(
+            library,
+            objective=lambda y, u: ((y - 1) ** 2 + u**2).sum(),
+            residual=lambda y, u: y - u,
+            state=np.zeros((2, 3)),
+            control=np.zeros((2, 3)),
+            **{name: (None, constant(library, upper))},
+        )
+        assert InexactNewton().solve(problem, x0).x[6:] == pytest.approx(upper.ravel(), abs=1e-6)
+
+    plain = {"objective": lambda x: -x.sum(), "start": np.zeros((2, 3))}
+    result = InexactNewton().solve(*autodiff.problem(library, **plain, bounds=[-1, upper]))
+    assert result.x == pytest.approx(upper.ravel(), abs=1e-6)
+    with pytest.raises(ValueError, match=r"bounds: .* shape \(3, 2\)"):
+        autodiff.problem(library, **plain, bounds=(-1, upper.T))
+
+
 def test_torch_backward_passes_that_leave_the_graph_are_refused():
     torch = pytest.importorskip("torch")
 
