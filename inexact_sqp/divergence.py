@@ -14,6 +14,16 @@ _INFINITE = 1e20  # the growth of ‖x‖ that counts as infinite
 _FAR = 1e13  # beyond this, Newton's equations along a ray are singular to working precision
 _BOTTOMLESS = 1e100  # the growth of −f that counts as infinite
 _NO_BOUND = 1e19  # as other solvers have it
+_NOISY, _PATIENCE = 1e9, 60  # a growth from which rounding may pass for curvature; iterations
+
+_REMEDY = "Check its sign, or add a regularization or a constraint."
+_UNBOUNDED = f"The objective keeps falling along feasible points, with no end in sight. {_REMEDY}"
+_PROBABLY = (
+    "The iterates have gone so far that rounding holds them up, and the objective has fallen with "
+    f"them: it is probably unbounded. {_REMEDY}"
+)
+_DIVERGING = "The iterates diverge. Try a start nearer to feasibility."
+_EITHER = " The objective falls with them, so the problem may be unbounded, or infeasible."
 
 
 class Divergence:
@@ -27,31 +37,49 @@ class Divergence:
         self._was_feasible |= targets.is_feasible
         if point.evaluator.has_inequalities and (growth > _FAR / 1e3 or point.f < -self._depth):
             self._last = Values(point.x, point.f, point.c, point.infeasibility, point.raw_c)
+        if growth > _NOISY and not targets.is_stationary and _is_lost_in_rounding(history):
+            raise Stop(Status.STALLED, _PROBABLY)
         is_far = point.f < -self._depth or (growth > _FAR and _is_on_a_ray(history[-10:]))
         if growth <= _INFINITE and not (is_far and _is_way_open(last, point)):
             return
         is_feasible = targets.is_feasible or self._is_nearly_feasible(point, history)
-        if is_feasible and point.f < history[0].fun:
-            raise Stop(
-                Status.UNBOUNDED,
-                "The objective keeps falling along feasible points, without any end in sight. "
-                "Check its sign, or add a regularization or a constraint.",
-            )
+        has_fallen = point.f < history[0].fun
+        if has_fallen and (is_feasible or (growth > _INFINITE and _can_pay(point, history))):
+            raise Stop(Status.UNBOUNDED, _UNBOUNDED)
         if growth > _INFINITE:
-            raise Stop(
-                Status.STALLED,
-                "The iterates diverge. Check that the constraints can be met, or try a start "
-                "nearer to feasibility.",
-            )
+            raise Stop(Status.STALLED, _DIVERGING + _EITHER * has_fallen)
 
     def _is_nearly_feasible(self, point: Point, history: list[Record]) -> bool:
         if point.infeasibility <= 1e3 * point.c_noise:  # rounding hides a contradiction too
             return self._was_feasible
         slope, size = slope_of_violation(point)
         # Large entries of x that c does not depend on are no excuse, unless c has grown with them.
-        if point.infeasibility > 1e9 * max(record.infeasibility for record in history[:3]):
+        if _has_c_grown(history):
             size = point.x_norm
         return point.c_flatness >= 1e6 and slope * size >= 1e6 * point.infeasibility
+
+
+def _has_c_grown(history: list[Record]) -> bool:
+    """Whether c has grown with x, unless its linearizations have been at odds with each other."""
+    first = max(record.infeasibility for record in history[:3])
+    return history[-1].infeasibility > 1e9 * first and not any(r.regularization for r in history)
+
+
+def _can_pay(point: Point, history: list[Record]) -> bool:
+    """Whether c is what inexact steps have left, and removing it would cost little of f's fall."""
+    slope, _ = slope_of_violation(point)
+    if not (slope and _has_c_grown(history)):
+        return False
+    price = max(point.space.norm(point.multipliers), point.gradient_norm / slope)
+    return 10 * price * point.infeasibility < history[0].fun - point.f
+
+
+def _is_lost_in_rounding(history: list[Record]) -> bool:
+    """Whether f, after a vast fall, has long crept on with no sign of a minimum."""
+    earlier, recent = history[:-_PATIENCE], history[-_PATIENCE:]
+    if not earlier or not 10 * earlier[-1].fun < recent[-1].fun < -1e6 * abs(history[0].fun):
+        return False
+    return min(r.optimality for r in recent) >= min(r.optimality for r in earlier) / 2
 
 
 def _is_on_a_ray(records: list[Record]) -> bool:

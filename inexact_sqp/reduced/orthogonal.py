@@ -67,7 +67,8 @@ class SmoothBasis(Decomposition):
         return self._inverse @ c
 
     def reduce(self, v: Vector, accuracy: float) -> tuple[Vector, Vector]:
-        return v @ self.basis, v @ self._inverse
+        with np.errstate(over="ignore", invalid="ignore"):  # the frame takes it for a loss of rank
+            return v @ self.basis, v @ self._inverse
 
 
 class Projections(Decomposition):

@@ -37,8 +37,11 @@ class Differences:
         for widening in _WIDENINGS:  # a large value may have rounded all changes away
             near, far = self._steps(x, relative, widening)
             if (_try(function, x + near, base) != base).any():
-                wider = matrix if widening == 1 else _columns(function, x, base, near, far)
-                return wider if np.isfinite(wider).all() else matrix
+                if widening == 1:  # the changes were seen, and cancel
+                    break
+                wider = _columns(function, x, base, near, far)
+                if wider.any() and np.isfinite(wider).all():
+                    return wider
         return matrix
 
     def sparse_jacobian(

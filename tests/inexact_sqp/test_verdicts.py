@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import minimize, rosen, rosen_der
 
 from inexact_sqp import (
@@ -126,3 +127,19 @@ def test_differences_do_not_step_over_the_features_of_an_offset_variable(offset)
     result = minimize(lambda x: rosen(x - offset), offset + np.r_[-1.2, 1], method=InexactNewton())
     assert result.success
     assert result.x - offset == pytest.approx([1, 1], abs=1e-3)
+
+
+def test_a_large_linear_program_whose_steps_are_inexact_is_unbounded():
+    a = sparse.diags_array([3.0, 1, -1], offsets=[0, 7, 500], shape=(500, 1000))
+    problem = linear(np.ones(1000), constraints=lambda x: a @ x - 1, jacobian=lambda x: a)
+    assert solve(problem, np.zeros(1000)).status is Status.UNBOUNDED
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_valley_without_end_is_called_unbounded_in_good_time(seed):
+    *root, g = np.random.default_rng(seed).normal(size=(4, 4))
+    w = np.transpose(root) @ root
+    result = solve(
+        Problem(objective=lambda x: x @ w @ x / 2 + g @ x, gradient=lambda x: w @ x + g), g
+    )
+    assert result.status is Status.UNBOUNDED or "unbounded" in result.message
