@@ -60,9 +60,8 @@ class Divergence:
 
 
 def _has_c_grown(history: list[Record]) -> bool:
-    """Whether c has grown with x, unless its linearizations have been at odds with each other."""
-    first = max(record.infeasibility for record in history[:3])
-    return history[-1].infeasibility > 1e9 * first and not any(r.regularization for r in history)
+    sizes = [record.infeasibility for record in history]
+    return min(sizes[-3:]) > 1e9 * max(sizes[:3])
 
 
 def _can_pay(point: Point, history: list[Record]) -> bool:

@@ -64,7 +64,10 @@ class Differences:
 
     def hessian_from_values(self, function: Values, x: Vector, base: Vector) -> Vector:
         """Of a scalar function, to about four digits, in n (n + 3) / 2 calls."""
-        steps = self._steps(x, None, widening=8)[0]
+        # A function may be singular at a bound, as x log x is, and a wide step would blur that.
+        room = np.minimum(x - self._box.lower, self._box.upper - x)
+        wide = self._steps(x, None, widening=8)[0]
+        steps = np.where(room > 10 * np.abs(wide), wide, self._steps(x, None)[0])
         moves = np.diag(steps)
         single = [_try(function, x + move, base) - base for move in moves]
         matrix = np.zeros((x.size, x.size))

@@ -143,3 +143,17 @@ def test_a_valley_without_end_is_called_unbounded_in_good_time(seed):
         Problem(objective=lambda x: x @ w @ x / 2 + g @ x, gradient=lambda x: w @ x + g), g
     )
     assert result.status is Status.UNBOUNDED or "unbounded" in result.message
+
+
+def test_an_entropy_without_derivatives_whose_solution_is_near_its_bounds():
+    faces = np.arange(1, 7)
+    moments = {"type": "eq", "fun": lambda p: [p.sum() - 1, p @ faces - 5.9]}
+    result = minimize(
+        lambda p: p @ np.log(p),
+        np.full(6, 1 / 6),
+        method=InexactNewton(max_iterations=50),
+        constraints=moments,
+        bounds=[(0, 1)] * 6,
+    )
+    assert result.success
+    assert np.diff(np.log(result.x), 2) == pytest.approx(np.zeros(4), abs=0.02)  # Gibbs
