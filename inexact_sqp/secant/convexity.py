@@ -40,12 +40,14 @@ def with_true_curvature(b: Vector, point: Point, jacobian: Vector) -> Vector:
     z[:, is_used] = tangents
     z = np.vstack([z, np.eye(point.n)[free & ~is_used]])
     reduced = np.array([z @ point.hessian.matvec(row) for row in z]).reshape(len(z), len(z))
-    if not (np.isfinite(reduced).all() and reduced.any()):
+    slope = point.space.norm(z @ point.lagrangian_gradient)
+    if not np.isfinite(reduced).all() or not (reduced.any() or slope > point.optimality_noise):
         return b
     values, vectors = np.linalg.eigh(reduced + reduced.T)
     values, basis = np.abs(values) / 2, vectors.T @ z
     across = np.eye(point.n) - z.T @ z
-    along = basis.T * np.maximum(values, ROUNDING * values.max()) @ basis
+    floor = ROUNDING * values.max() or slope / max(point.x_norm, 1.0)  # a step as long as x
+    along = basis.T * np.maximum(values, floor) @ basis
     return np.asarray(along + across @ b @ across)
 
 

@@ -33,5 +33,7 @@ def scale_vector(scale: Scale, s: Vector, y: Vector, bs: Vector, space: VectorSp
     sy, sbs = space.dot(s, y), space.dot(s, bs)
     if share == 1 or not sbs > 0:  # DFP's is the only scale that asks nothing of B
         return y
+    if not (sy > 0 and sy / sbs < math.inf):  # under- or overflow
+        return s
     root = math.sqrt(share + (1 - share) * sy / sbs)
     return (root + share) / sy * y + (1 - share) / sbs * bs

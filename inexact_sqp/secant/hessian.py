@@ -157,7 +157,8 @@ class SecantMatrix:
     def update(self, s: Vector, y: Vector, q: Vector | None) -> str:
         """B may keep s and y."""
         space = self._space
-        if not 1e-140 < space.norm(s) < 1e140 or not space.norm(y) < 1e140:
+        length, change = space.norm(s), space.norm(y)
+        if not (1e-100 < length < 1e100 and change < 1e100 * min(length, 1.0)):  # or B overflows
             return "skipped"
         initial = self._initial(s, y)
         if initial and not self.updates:

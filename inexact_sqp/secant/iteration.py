@@ -121,7 +121,13 @@ class VariableMetricIteration:
             if (descent := find(point, subproblem)) is None:
                 continue
             estimate, message = _estimate(point, descent, targets), _NO_DECREASE
-            if accepted := self._search(point, subproblem, descent):
+            accepted = self._search(point, subproblem, descent)
+            if (
+                not (accepted and accepted.length == 1)
+                and point.complementarity > abs(point.f) / 1e4
+            ):
+                estimate = None  # f has a pole at a bound, however near that is
+            if accepted:
                 # REQP nears the constraints linearly, and Newton's last step overshoots the test.
                 is_early = point.infeasibility > max(targets.infeasibility / 1e3, point.c_noise)
                 estimate = (
@@ -195,4 +201,7 @@ def _estimate(point: Point, descent: Descent, targets: Targets) -> Estimate | No
     left = point.space.norm(direction.violation)
     if direction.is_held_back or left > max(targets.infeasibility, point.infeasibility / 10):
         return None
+    length = point.space.norm(direction.d)
+    if direction.shift * point.evaluator.metric_norm * length * length > abs(direction.curvature):
+        return None  # it runs along negative curvature
     return Estimate(direction.d, direction.curvature)

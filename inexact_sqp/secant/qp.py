@@ -35,12 +35,14 @@ def solve_qp(
     lengths = np.linalg.norm(rows, axis=1)
     lengths[lengths == 0] = 1.0
     units = np.concatenate([columns, lengths])
-    gradient, lower, upper = gradient * columns, lower / units, upper / units
+    with np.errstate(over="ignore"):  # a bound may as well be infinite
+        gradient, lower, upper = gradient * columns, lower / units, upper / units
     size = max(np.abs(gradient).max(), lower.max(), -upper.min()) or 1.0
     if not np.isfinite(size + hessian.sum() + lengths.sum()):
         return None
     rows = rows / lengths[:, np.newaxis]
-    lower, upper = (np.clip(side / size, -_INFINITE, _INFINITE) for side in (lower, upper))
+    with np.errstate(over="ignore"):
+        lower, upper = (np.clip(side / size, -_INFINITE, _INFINITE) for side in (lower, upper))
     gradient = gradient / size
     # Dependent equalities, degenerate vertices and a nearly singular H need the looser attempts.
     attempts = (_EQUALITY, 1e-14, 0.0), (0, 1e-12, 0.0), (0, 1e-9, 0.0), (0, 1e-10, 1e-7)

@@ -201,6 +201,15 @@ def test_stiff_directions_do_not_hide_a_flat_one(driver, bounds):
     assert result.success and np.allclose(result.x, 1, atol=1e-4)
 
 
+def test_a_faint_slope_without_curvature_is_followed():
+    cost = np.array([1e-6, 1e3])
+    problem = Problem(
+        objective=lambda x: cost @ x, gradient=lambda x: cost, bounds=([-1e6, 0], [1e308, 5])
+    )
+    result = VariableMetric().solve(problem, [1.0, 1.0])
+    assert result.success and result.fun == pytest.approx(-1)
+
+
 def test_starts_at_the_solution():
     free = Problem(objective=rosen, gradient=rosen_der)
     for problem, x0 in ((free, [-1.2, 1]), hs71()[:2], (circle(), [1.0, -2.0])):
