@@ -20,6 +20,7 @@ OPTIMA: dict[tuple[str, int, int], float] = {
     ("diffusion_inverse", 24, 3): 1.7405832e-5,  # prototype
     ("bounded_semilinear", 63, 2): 1.26291812,
     ("bounded_semilinear", 255, 2): 1.26366602,
+    ("bounded_semilinear", 511, 2): 1.26371549,
     ("bounded_semilinear", 15, 3): 0.59520286,
     ("bounded_semilinear", 31, 3): 0.59842669,
     ("boundary_control", 63, 2): 0.19180091,

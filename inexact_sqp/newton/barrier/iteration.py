@@ -45,7 +45,7 @@ class BarrierIteration:
             return _without_multipliers(point)
         self._conflict.check(point, targets.is_feasible)
         slacks, walls = self._slacks, self._slacks.joint_walls
-        resolving = resolving_gap(point, targets, self._options.tol, walls.count)
+        resolving = resolving_gap(point, targets, self._options.tol, walls.count, self._barrier)
         subproblem, is_last = self._subproblem(point, targets, resolving)
         move = self._step(subproblem, targets, is_last)
         values, length = move.values, move.details.get("step_length", 0.0)

@@ -3,7 +3,10 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...evaluation import Point
+from ...norms import gain
 from ...stopping import Targets
 
 _FIRST_SHARE = 0.1
@@ -74,14 +77,21 @@ def first_gap(point: Point, is_warm: bool) -> float:
     return max(_FIRST_SHARE * scale * min(error / scale, 1.0) ** 1.5, least, 1e-16 * scale)
 
 
-def resolving_gap(point: Point, targets: Targets, tol: float, walls: int) -> float:
+def resolving_gap(point: Point, targets: Targets, tol: float, walls: int, barrier: float) -> float:
     """The gap below which the barrier displaces no entry by more than √tol of x's size.
 
-    It displaces one by up to √(μ/‖W‖)/2. A large multiplier elsewhere hides that from f.
+    Against the curvature h it displaces one by up to √(μ/h)/2, and a large multiplier elsewhere
+    hides that from f. ‖W‖ may be an active entry's, so h is also taken along the free ones' z.
     """
-    unit = min(point.space.max_norm(point.x), 1.0)
-    gap = 4 * tol * walls * point.hessian_norm * unit * unit
-    return max(gap, 1e-10 * targets.complementarity) if gap else math.inf
+    space, z = point.space, point.bound_multipliers
+    size = space.max_norm(point.x)
+    energy = point.hessian_norm * min(size, 1.0) ** 2
+    if not (energy and walls):
+        return math.inf
+    if z is not None:
+        force = np.where(np.abs(z) < math.sqrt(barrier * point.hessian_norm), z, 0.0)
+        energy = min(energy, gain(point.hessian.matvec, force, space) * size * size or energy)
+    return max(4 * tol * walls * energy, 1e-10 * targets.complementarity)
 
 
 def final_gap(point: Point, targets: Targets, tol: float, gap: float) -> float:

@@ -193,11 +193,12 @@ def test_corner_cases(name):
 
 @pytest.mark.parametrize("weight", [1e4, 1e6, 1e8])
 @pytest.mark.parametrize("lower", [0, 1])
-def test_a_large_multiplier_does_not_leave_a_free_entry_displaced(weight, lower):
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_large_multiplier_does_not_leave_a_free_entry_displaced(weight, lower, power):
     problem = Problem(
-        objective=lambda x: weight * (x[0] + 1) + (x[1] - 0.3) ** 2,
-        gradient=lambda x: [weight, 2 * (x[1] - 0.3)],
-        hessian=lambda x, y: np.diag([0, 2]),
+        objective=lambda x: weight * (x[0] + 1) ** power + (x[1] - 0.3) ** 2,
+        gradient=lambda x: [weight * power * (x[0] + 1) ** (power - 1), 2 * (x[1] - 0.3)],
+        hessian=lambda x, y: np.diag([2 * weight * (power - 1), 2]),
         bounds=([lower, 0], [2, 1]),
     )
     np.testing.assert_allclose(solved(problem, [1.5, 0.9]).x, [lower, 0.3], atol=1e-6)
