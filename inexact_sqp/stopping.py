@@ -112,7 +112,9 @@ class RelativeTest:
         # Where f is near 0, x has to tell, and entry by entry, since its units may be mixed.
         unit = min(max(space.max_norm(point.x), self._tol * min(self._largest_x, 1.0)), 1.0)
         allowance = math.sqrt(self._tol) * unit + max(self._tol / 100, ROUNDING) * np.abs(point.x)
-        return space.max_norm(np.maximum(np.abs(estimate.direction) - allowance, 0)) == 0
+        if space.max_norm(np.maximum(np.abs(estimate.direction) - allowance, 0)) != 0:
+            return False
+        return _is_near_constraints(point, allowance)
 
     def _optimality_target(self, point: Point, size: float, unit: float) -> tuple[float, float]:
         """The target, and the rounding error within it."""
@@ -166,3 +168,11 @@ def slope_of_violation(point: Point) -> tuple[float, float]:
         return length / point.infeasibility, math.inf
     weighted = point.space.norm(descent / length * np.maximum(np.abs(point.x), 1.0))
     return length / point.infeasibility, _SPREAD * math.sqrt(point.total_n) * weighted
+
+
+def _is_near_constraints(point: Point, allowance: Vector) -> bool:
+    """Whether a move within the allowance could remove c, which a relaxed step does not try to."""
+    if point.is_degenerate or point.infeasibility <= 10 * point.c_noise:
+        return True
+    descent = point.jacobian.rmatvec(point.c / point.infeasibility)
+    return point.infeasibility <= point.space.dot(np.abs(descent), allowance)

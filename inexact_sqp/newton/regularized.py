@@ -10,7 +10,7 @@ f + λᴱᵀc + ‖c‖²/(2γ), as is Powell's (1983) direction (5.10).
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -97,6 +97,8 @@ class RegularizedIteration:
 
     def __call__(self, point: Point, targets: Targets) -> Move:
         assert self._relaxation
+        if self._is_no_better(point):
+            targets = replace(targets, is_feasible=False)
         if not self._relaxation.levels and self._relaxation.steps >= _MOST_FIRST_STEPS:
             self.begin(point, may_keep_multipliers=False)
         try:
@@ -125,7 +127,9 @@ class RegularizedIteration:
 
     def _advance(self, point: Point, targets: Targets, relaxation: Relaxation) -> Move:
         is_solved = False
-        if self._was_unit_step and not targets.is_feasible:
+        # Targets that are met and yet no success may mean that c is too large for x to settle.
+        is_c_suspect = targets.are_met and point.infeasibility > 10 * point.c_noise
+        if self._was_unit_step and (is_c_suspect or not targets.is_feasible):
             scales = RelativeScales(self._options, point, self._evaluator, relaxation.gamma)
             is_solved = relaxation.is_solved(point, scales) or self._patience.idle_steps >= 2
         for _ in range(_MOST_TIGHTENINGS):
@@ -144,9 +148,13 @@ class RegularizedIteration:
                 is_solved, last = True, stall.with_traceback(None)
         raise last
 
+    def _is_no_better(self, point: Point) -> bool:
+        """Than a stationary violation, which a stiff row's slope can make look small."""
+        return point.infeasibility >= 0.99 * self._nudged_at
+
     def _nudge(self, point: Point) -> Move:
         """Start again from nearby, once: the point may be a maximum or a saddle of ‖c‖."""
-        if point.infeasibility < 0.99 * self._nudged_at:
+        if not self._is_no_better(point):
             self._nudged_at = point.infeasibility
             direction = 1e-2 * np.maximum(np.abs(point.x), 1.0) * point.space.probe(point.n)
             for length in (1, -1, 1e-2, -1e-2):
@@ -164,7 +172,7 @@ class RegularizedIteration:
         forcing = TIGHTEST if is_cheap_to_solve(point) else 1e-2
         damping = 0.0 if targets.are_met else self._damping
         step = self._compute_step(relaxed, scales, tests, forcing, damping, gamma)
-        estimate = step.estimate(targets.are_met)
+        estimate = None if self._is_no_better(point) else step.estimate(targets.are_met)
         stall = partial(stalls.stall, step, estimate)
         delta = scales.weight * step.solution[point.n :]
 

@@ -64,11 +64,11 @@ class SmoothBasis(Decomposition):
         return self.basis @ h
 
     def transversal(self, c: Vector, accuracy: float) -> Vector:
-        return self._inverse @ c
+        with np.errstate(over="ignore", invalid="ignore"):  # a trial point's c can be vast
+            return self._inverse @ c
 
     def reduce(self, v: Vector, accuracy: float) -> tuple[Vector, Vector]:
-        with np.errstate(over="ignore", invalid="ignore"):  # the frame takes it for a loss of rank
-            return v @ self.basis, v @ self._inverse
+        return v @ self.basis, v @ self._inverse
 
 
 class Projections(Decomposition):

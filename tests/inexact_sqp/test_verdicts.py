@@ -13,6 +13,8 @@ from inexact_sqp import (
     Status,
     VariableMetric,
 )
+from inexact_sqp.evaluation import Evaluator, Point
+from inexact_sqp.stopping import Estimate, RelativeTest
 from tests.problems import altered, quadratic
 
 REDUCED = [ReducedSecant, PiecewiseLineSearch]
@@ -157,3 +159,23 @@ def test_an_entropy_without_derivatives_whose_solution_is_near_its_bounds():
     )
     assert result.success
     assert np.diff(np.log(result.x), 2) == pytest.approx(np.zeros(4), abs=0.02)  # Gibbs
+
+
+def test_a_stiff_row_does_not_hide_a_contradiction_that_was_found():
+    a, b = np.array([[0, 0, 1e6], [1e-3, 1e-3, 0], [1e-3, 1e-3, 0]]), np.array([1e6, 1e-3, 2e-3])
+    problem = altered(quadratic(2 * np.eye(3), np.zeros(3), a, b), hessian=None)
+    result = InexactNewton(hessian_approximation="limited-memory").solve(problem, np.zeros(3))
+    assert result.status is Status.INFEASIBLE
+
+
+def test_a_relaxed_step_does_not_vouch_for_the_constraints_of_an_offset_variable():
+    problem = quadratic(np.zeros((1, 1)), np.zeros(1), np.ones((1, 1)), np.array([1e7]))
+    evaluator = Evaluator(problem, 1)
+    start, far, near = (
+        Point(evaluator, evaluator.values(np.array([x])), np.ones(1))
+        for x in (0.0, 1e7 + 0.05, 1e7 + 1e-5)
+    )
+    test, no_step = RelativeTest(1e-8, start), Estimate(np.zeros(1), 0.0)
+    assert test(far).is_feasible
+    assert not test.is_settled(far, no_step)
+    assert test.is_settled(near, no_step)
