@@ -45,6 +45,8 @@ class Driver(abc.ABC):
     stopping: Literal["relative", "published"] = "relative"
 
     def __new__(cls, *_: Any, **options: Any) -> Self:
+        if {"args", "jac"} <= options.keys():  # minimize has called the class
+            raise TypeError(f"method: expected a driver, got its class. Write {cls.__name__}()")
         check_keywords(options, [option.name for option in fields(cls)], cls.__name__)
         return super().__new__(cls)
 

@@ -159,7 +159,9 @@ def _as_matrix(source: OperatorLike, shape: tuple[int, int], name: str) -> Any:
             return source.astype(np.float64, copy=False)
         rows = source.reshape(1, -1) if source.ndim == 1 else source
         return sparse.csr_array(rows, dtype=np.float64)
-    if source is None or callable(source):
+    parts = source if isinstance(source, tuple | list) else ()
+    is_blocks = any(sparse.issparse(part) or hasattr(part, "matvec") for part in parts)
+    if source is None or callable(source) or hasattr(source, "solve") or is_blocks:
         raise TypeError(
             f"{name}: expected a LinearOperator, a sparse matrix or an array, "
             f"got {type(source).__name__}"

@@ -130,13 +130,14 @@ class Loop:
         return self._journal.result(status, message, method, self._evaluator.counts)
 
     def _is_krylov_stuck(self, status: Status) -> bool:
-        """Whether two of the last four steps were long and passed no test, or a limit hit one."""
+        """Whether steps were long and passed no test, or were long despite a preconditioner."""
         if status in (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED):
             return False
         history = self._journal.history
         failed = sum(r.test == "none" and r.inner_iterations >= 100 for r in history[-4:])
         unfinished = self._monitor.inner_iterations - sum(r.inner_iterations for r in history)
-        return failed >= 2 or unfinished >= 500
+        is_slow = status is Status.STALLED and self._monitor.inner_iterations >= 50 * len(history)
+        return failed >= 2 or unfinished >= 500 or (is_slow and self._point.has_preconditioner)
 
     def _success(self) -> Stop:
         return Stop(Status.CONVERGED, _SUCCESS + _DEGENERATE * self._point.is_degenerate)

@@ -5,11 +5,13 @@ import dataclasses
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.optimize import minimize
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
 from inexact_sqp import InexactNewton, Problem, check_derivatives
 from operators import PDEProblem
 from tests.inputs import both_kinds, every_driver, model
+from tests.problems import altered, circle
 
 START = np.ones(6)
 A, I3 = np.eye(3, 6), np.eye(3)
@@ -188,3 +190,16 @@ def test_a_misspelt_option_is_named_with_the_right_one(driver):
 def test_options_that_depend_on_each_other():
     with refused("dual_forcing"):
         InexactNewton(forcing=2)
+
+
+def test_blocks_and_factorizations_are_told_to_be_operators():
+    identity = sparse.eye_array(2, format="csc")
+    for hessian in (identity, identity), splu(identity):
+        problem = altered(circle(), hessian=lambda x, y, hessian=hessian: hessian)
+        with pytest.raises(TypeError, match=r"hessian.*: expected a LinearOperator"):
+            InexactNewton().solve(problem, [1, 2])
+
+
+def test_a_class_as_the_method_of_minimize_is_named():
+    with pytest.raises(TypeError, match=r"method: .* Write InexactNewton\(\)"):
+        minimize(sum, [1, 2], method=InexactNewton)
