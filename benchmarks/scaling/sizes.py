@@ -9,10 +9,10 @@ from benchmarks.peers.compare import compare, known_optimum
 from benchmarks.peers.solvers import Solver
 
 SERIES = {
-    "semilinear-2d": [Case("semilinear_control", grid, 2) for grid in (63, 255, 511, 1581)],
+    "semilinear-2d": [Case("semilinear_control", grid, 2) for grid in (63, 255, 511, 1023, 1581)],
     "semilinear-3d": [Case("semilinear_control", grid, 3) for grid in (15, 31, 47, 63, 135, 215)],
-    "inverse-2d": [Case("diffusion_inverse", grid, 2) for grid in (16, 64, 128, 256)],
-    "inverse-3d": [Case("diffusion_inverse", grid, 3) for grid in (8, 16, 32)],
+    "inverse-2d": [Case("diffusion_inverse", grid, 2) for grid in (32, 64, 128, 256)],
+    "inverse-3d": [Case("diffusion_inverse", grid, 3) for grid in (8, 16, 24)],
 }
 _LARGEST_SHARED = 10**6  # variables; beyond them only "ours" runs, and has the memory to itself
 _LARGEST_REPEATED = 10**7

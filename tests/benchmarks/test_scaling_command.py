@@ -9,7 +9,7 @@ from benchmarks.scaling import counts
 def test_a_small_run_writes_checked_results_and_a_picture(tmp_path):
     pytest.importorskip("matplotlib")
     results, picture = tmp_path / "results.json", tmp_path / "scaling.png"
-    command = "scaling --parts inverse-2d stopping --largest 1000 --grid 15 --repeats 0"
+    command = "scaling --parts inverse-2d stopping --largest 3000 --grid 7 --repeats 0"
     files = ["--json", str(results), "--plot", str(picture)]
     assert main([*command.split(), "--solvers", "ours", "lbfgs", *files]) == 0
     saved = json.loads(results.read_text())
