@@ -14,6 +14,7 @@ from ..monitor import Monitor
 from ..newton import stalls
 from ..newton.options import InexactNewton
 from ..newton.solvers import Solvers
+from ..result import Status, Stop
 from ..stopping import Estimate, Targets
 from .differences import TypicalSize, difference_hessian, measure_hessian
 from .direction import Subproblem
@@ -33,6 +34,7 @@ _INCONSISTENT = (
     "The linearized constraints are inconsistent. Check that the constraints can be met, or try "
     "another start or direction='auto'."
 )
+_POLE = "The objective keeps falling towards a bound that cannot be reached. Move that bound."
 _NO_DECREASE = (
     f"{stalls.NO_DECREASE} Test the derivatives with check_derivatives; if they are right, tol "
     "may be below the noise in f and c, or the variables badly scaled."
@@ -115,19 +117,13 @@ class VariableMetricIteration:
         return self._step(point, targets)
 
     def _step(self, point: Point, targets: Targets) -> Move:
-        is_last = targets.are_met
+        is_last = targets.are_met and not _is_at_a_pole(point)
         subproblem, first_estimate, message = self._subproblem(point, is_last), None, _INCONSISTENT
         for find in self._ways():
             if (descent := find(point, subproblem)) is None:
                 continue
             estimate, message = _estimate(point, descent, targets), _NO_DECREASE
-            accepted = self._search(point, subproblem, descent)
-            if (
-                not (accepted and accepted.length == 1)
-                and point.complementarity > abs(point.f) / 1e4
-            ):
-                estimate = None  # f has a pole at a bound, however near that is
-            if accepted:
+            if accepted := self._search(point, subproblem, descent):
                 # REQP nears the constraints linearly, and Newton's last step overshoots the test.
                 is_early = point.infeasibility > max(targets.infeasibility / 1e3, point.c_noise)
                 estimate = (
@@ -137,6 +133,8 @@ class VariableMetricIteration:
             first_estimate = first_estimate or estimate
             if descent.name == "reqp" or (targets.are_met and estimate):
                 break
+        if targets.are_met and _is_at_a_pole(point):
+            raise Stop(Status.STALLED, _POLE)
         raise Stall(message, first_estimate)
 
     def _subproblem(self, point: Point, is_last: bool) -> Subproblem:
@@ -205,3 +203,9 @@ def _estimate(point: Point, descent: Descent, targets: Targets) -> Estimate | No
     if direction.shift * point.evaluator.metric_norm * length * length > abs(direction.curvature):
         return None  # it runs along negative curvature
     return Estimate(direction.d, direction.curvature)
+
+
+def _is_at_a_pole(point: Point) -> bool:
+    """Whether the way to the active bounds, however short, would still change f much."""
+    noise = 1e-12 * point.gradient_norm * point.x_norm
+    return point.complementarity > max(1e-4 * abs(point.f), noise)

@@ -210,6 +210,15 @@ def test_a_faint_slope_without_curvature_is_followed():
     assert result.success and result.fun == pytest.approx(-1)
 
 
+def test_a_pole_at_a_bound_is_no_solution():
+    problem = Problem(
+        objective=lambda x: np.log(x[0]) if x[0] else -np.inf,
+        gradient=lambda x: 1 / x,
+        bounds=(0, None),
+    )
+    assert not VariableMetric().solve(problem, [1.0]).success
+
+
 def test_starts_at_the_solution():
     free = Problem(objective=rosen, gradient=rosen_der)
     for problem, x0 in ((free, [-1.2, 1]), hs71()[:2], (circle(), [1.0, -2.0])):
