@@ -80,12 +80,12 @@ class RelativeTest:
     def __init__(self, tol: float, start: Point) -> None:
         self._tol = tol
         self._first_optimality, self._first_infeasibility = start.optimality, start.infeasibility
-        self._first_reach = 0.0
+        self._first_f, self._first_reach = start.f, 0.0
         self._first_gradient = self._gradient_floor = self._first_slope = self._largest_x = 0.0
 
     def __call__(self, point: Point) -> Targets:
         self._largest_x = max(self._largest_x, point.x_norm)
-        size = max(point.x_norm, min(self._largest_x, 1.0))  # the solution may be 0
+        size = self._size(point)
         unit = min(size, math.sqrt(point.total_n))  # an offset in x must not raise the floors
         optimality, noise = self._optimality_target(point, size, unit)
         infeasibility = self._infeasibility_target(point, size, unit)
@@ -108,13 +108,20 @@ class RelativeTest:
         gap = abs(space.dot(point.multipliers, point.c))  # what feasibility would cost in f
         gap += point.complementarity
         if abs(estimate.energy) <= 100 * allowed and gap <= 10 * allowed:
-            return True
+            # A constant in f must not pass off long steps that still gain much, as on −log x.
+            is_short = space.norm(estimate.direction) <= 0.2 * self._size(point)
+            if is_short or abs(estimate.energy) <= 100 * self._tol * abs(point.f - self._first_f):
+                reach = math.sqrt(self._tol) * np.maximum(np.abs(point.x), 1.0)
+                return _is_near_constraints(point, reach)
         # Where f is near 0, x has to tell, and entry by entry, since its units may be mixed.
         unit = min(max(space.max_norm(point.x), self._tol * min(self._largest_x, 1.0)), 1.0)
         allowance = math.sqrt(self._tol) * unit + max(self._tol / 100, ROUNDING) * np.abs(point.x)
         if space.max_norm(np.maximum(np.abs(estimate.direction) - allowance, 0)) != 0:
             return False
         return _is_near_constraints(point, allowance)
+
+    def _size(self, point: Point) -> float:
+        return max(point.x_norm, min(self._largest_x, 1.0))  # the solution may be 0
 
     def _optimality_target(self, point: Point, size: float, unit: float) -> tuple[float, float]:
         """The target, and the rounding error within it."""

@@ -179,3 +179,19 @@ def test_a_relaxed_step_does_not_vouch_for_the_constraints_of_an_offset_variable
     assert test(far).is_feasible
     assert not test.is_settled(far, no_step)
     assert test.is_settled(near, no_step)
+
+
+def test_a_constant_in_f_does_not_make_a_slow_fall_look_settled():
+    problem = Problem(
+        objective=lambda x: 1e6 - np.log(x[0]) + x[1] ** 2,
+        gradient=lambda x: [-1 / x[0], 2 * x[1]],
+        hessian=lambda x, y: np.diag([x[0] ** -2, 2]),
+    )
+    assert not solve(problem, [1, 3]).success
+
+
+def test_a_weak_row_that_has_no_slope_is_not_taken_as_met():
+    rows = {"type": "eq", "fun": lambda x: [1e4 * (x[2] - 1), 1e-4 * (x[0] ** 2 + 1)]}
+    assert not minimize(
+        lambda x: x @ x, [1, 0, 0], method=InexactNewton(), constraints=rows
+    ).success
