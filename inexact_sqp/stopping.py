@@ -89,7 +89,9 @@ class RelativeTest:
         unit = min(size, math.sqrt(point.total_n))  # an offset in x must not raise the floors
         optimality, noise = self._optimality_target(point, size, unit)
         infeasibility = self._infeasibility_target(point, size, unit)
-        gap = optimality * unit
+        # ∇f may grow without bound at a wall, as for log x, so the gap is held against f too.
+        first = max(self._first_gradient, self._gradient_floor) * unit
+        gap = min(optimality * unit, math.sqrt(self._tol) * max(abs(point.f), first))
         return Targets(
             optimality,
             infeasibility,

@@ -195,3 +195,13 @@ def test_a_weak_row_that_has_no_slope_is_not_taken_as_met():
     assert not minimize(
         lambda x: x @ x, [1, 0, 0], method=InexactNewton(), constraints=rows
     ).success
+
+
+def test_a_pole_at_a_bound_is_no_minimum():
+    problem = Problem(
+        objective=lambda x: np.log(x[0]),
+        gradient=lambda x: 1 / x,
+        hessian=lambda x, y: -(x**-2),
+        bounds=(0, np.inf),
+    )
+    assert not solve(problem, [1]).success
