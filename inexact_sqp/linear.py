@@ -59,10 +59,11 @@ class Operator:
             raise ValueError(f"{name}: expected shape {shape}, got {tuple(found)}")
         compiled = load_kernels("inexact_sqp.kernels", max(shape), getattr(self.matrix, "nnz", 0))
         self._kernels = compiled or numpy_kernels
-        self._diagonal = self._csr = None
+        self._diagonal: Vector | float | None = None  # if there is nothing else
+        self._csr = None
         if self.matrix is not None and sparse.issparse(self.matrix):
             if self.matrix.format == "dia":
-                self._diagonal = np.ascontiguousarray(self.matrix.data[0, : shape[0]])
+                self._diagonal = compressed(np.ascontiguousarray(self.matrix.data[0, : shape[0]]))
             elif compiled:
                 self._csr = compiled.csr_arrays(self.matrix)
 
@@ -74,7 +75,7 @@ class Operator:
         if isinstance(self._source, InPlaceOperator):
             self._source.apply(v, out, factor, add)
         elif self._diagonal is not None:
-            self._kernels.multiply(factor, self._diagonal, v, out, add)
+            self._multiply(factor, v, out, add)
         elif self._csr:
             self._kernels.product(factor, self._csr, v.copy() if v is out else v, out, add)
         else:
@@ -92,7 +93,7 @@ class Operator:
         if isinstance(self._source, InPlaceOperator) and self._source.apply_transposed:
             self._source.apply_transposed(v, out, factor, add)
         elif self._diagonal is not None:
-            self._kernels.multiply(factor, self._diagonal, v, out, add)
+            self._multiply(factor, v, out, add)
         elif self._csr:
             self._kernels.transposed_product(factor, self._csr, self._column_blocks, v, out, add)
         else:
@@ -118,6 +119,12 @@ class Operator:
         assert self.matrix is not None
         return np.asarray(self.matrix.diagonal())
 
+    def _multiply(self, factor: float, v: Vector, out: Vector, add: bool) -> None:
+        if isinstance(self._diagonal, float):
+            (self._kernels.axpy if add else self._kernels.scale)(factor * self._diagonal, v, out)
+        else:
+            self._kernels.multiply(factor, self._diagonal, v, out, add)
+
     @cached_property
     def _transposed(self) -> Any:
         assert self.matrix is not None
@@ -142,6 +149,12 @@ class Operator:
 
     def _lacks(self, method: str) -> TypeError:
         return TypeError(f"{self.name}: expected an operator with {method}, got one without")
+
+
+def compressed(diagonal: Vector) -> Vector | float:
+    """One number for a multiple of the identity, which then costs no memory traffic."""
+    is_constant = diagonal.size and diagonal[0] == diagonal[-1] and (diagonal == diagonal[0]).all()
+    return float(diagonal[0]) if is_constant else diagonal
 
 
 def _quietly(matrix: Any, v: Vector) -> Any:

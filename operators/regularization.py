@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from inexact_sqp.checks import Vector
-from inexact_sqp.linear import InPlaceOperator, Operator, OperatorLike
+from inexact_sqp.linear import InPlaceOperator, Operator, OperatorLike, compressed
 from inexact_sqp.norms import gain
 from inexact_sqp.space import VectorSpace
 
@@ -41,7 +41,7 @@ class Regularization:
             acts_symmetrically(given, space) if matrix is None else is_symmetric(matrix)
         ):
             raise ValueError("regularization: expected a symmetric matrix")
-        self._diagonal = diagonal if is_diagonal else None
+        self._diagonal = compressed(diagonal) if is_diagonal else None
         if is_diagonal:
             source = sparse.dia_array((diagonal[np.newaxis], [0]), shape=given.shape)
         elif matrix is not None:

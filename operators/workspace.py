@@ -52,6 +52,7 @@ class Workspace:
         self.jacobian: Jacobian | None = None
         self.hessian: Operator | None = None
         self._x = np.empty(0)
+        self._sign = 0.0  # of c_y: a model has Δ or −Δ
 
     def at(self, x: Vector) -> Self:
         if self._space.any(x is not self._x and not np.array_equal(x, self._x)):
@@ -83,7 +84,8 @@ class Workspace:
             gamma = np.hypot(gamma, barrier_weight(on_y, response, plain))
         if not space.any(np.any(gamma)):
             return general(c_u, self._state_levels.fit(c_y), control_solve)
-        gamma *= math.copysign(1, space.sum(np.sign(diagonal_of(c_y))))  # a model has Δ or −Δ
+        self._sign = self._sign or math.copysign(1, space.sum(np.sign(diagonal_of(c_y))))
+        gamma *= self._sign
         solves = self._state_levels.fit(c_y, gamma * response.lumped)
         return presb(c_u, solves, control_solve, gamma)
 
