@@ -41,7 +41,8 @@ def measure(
             print(table.format_row(row, case, ours), flush=True)
             record = {"series": name, "grid": case.grid, "variables": n, "solver": row.solver}
             record["fault"] = row.verdict.fault
-            pace[row.solver] = float("inf")
+            if "timed out" in (row.verdict.fault or ""):
+                pace[row.solver] = float("inf")
             if row.report:
                 seconds = table.typical_time(row.report)
                 pace[row.solver] = seconds / n**_GROWTH

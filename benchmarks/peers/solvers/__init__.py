@@ -35,12 +35,6 @@ SOLVERS = {
         Solver("piecewise", f"{__name__}.reduced:prepare_piecewise", ours=True),
         Solver("reduced", f"{__name__}.reduced:prepare_secant", ours=True),
         Solver("ipopt", f"{__name__}.ipopt:prepare", requires="casadi"),
-        Solver(
-            "ipopt-default",
-            f"{__name__}.ipopt:prepare_estimating",
-            requires="casadi",
-            only_model="diffusion_inverse",
-        ),
         Solver("rol", f"{__name__}.rol:prepare", requires="pyrol", serial_blas=True),
         Solver("lbfgs", f"{__name__}.lbfgs:prepare", serial_blas=True),
         Solver("trust-constr", f"{__name__}.trust_constr:prepare"),

@@ -38,14 +38,14 @@ def _residual(model: Model, y: Any, u: Any) -> Any:
     return _times(model.divergence, conductance * _times(model.jump, y)) - SOURCE
 
 
-def prepare(case: Case, **changes: Any) -> Solve:
+def prepare(case: Case) -> Solve:
     model = MODELS[case.model](case.grid, case.dim)
     x = casadi.MX.sym("x", model.variables)
     y, u = x[: model.states], x[model.states :]
     misfit = casadi.sumsqr(y - casadi.DM(model.target))
     cost = casadi.dot(u, _times(model.regularization, u))
     program = {"x": x, "f": 0.5 * (misfit + cost), "g": _residual(model, y, u)}
-    options = OPTIONS | {"mumps_pivot_order": PIVOT_ORDER[case.dim]} | changes
+    options = OPTIONS | {"mumps_pivot_order": PIVOT_ORDER[case.dim]}
     lower, upper = model.bounds or (-np.inf, np.inf)
     # This derives the derivative graphs, which is model construction. MUMPS runs in the call.
     solver = casadi.nlpsol("ipopt", "ipopt", program, {"print_time": False, "ipopt": options})
@@ -56,8 +56,3 @@ def prepare(case: Case, **changes: Any) -> Solve:
         return Answer(np.ravel(solution["x"].full()), stats["success"], stats["iter_count"])
 
     return solve
-
-
-def prepare_estimating(case: Case) -> Solve:
-    """With Ipopt's default start: a least-squares estimate of the multipliers."""
-    return prepare(case, constr_mult_init_max=1e3)
