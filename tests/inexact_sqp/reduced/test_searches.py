@@ -148,3 +148,15 @@ def test_the_matrices_are_the_inverse_bfgs_formula(memory):
     copy.restore(matrix.save())
     for found in matrix, copy:
         assert np.array([found @ column for column in np.eye(6)]) == pytest.approx(expected)
+
+
+def test_strictness_matters_once_much_decrease_is_asked_for():
+    """With ρ = 0 a later piece may spend what the earlier ones gained beyond (3.25)."""
+    options = {"resetting": False, "sufficient_decrease": 0.4, "curvature": 0.45}
+    lenient, strict = (
+        PiecewiseLineSearch.paper(strictness=rho, **options).solve(*on_sphere("I", 20, "5.1"))
+        for rho in (0, 1)
+    )
+    assert lenient.success
+    assert lenient.x == pytest.approx(strict.x, abs=1e-5)
+    assert lenient.counts.objective < strict.counts.objective
