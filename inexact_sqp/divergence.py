@@ -36,7 +36,7 @@ class Divergence:
         growth, last = point.x_norm / self._size, self._last
         self._was_feasible |= targets.is_feasible
         if point.evaluator.has_inequalities and (growth > _FAR / 1e3 or point.f < -self._depth):
-            self._last = Values(point.x, point.f, point.c, point.infeasibility, point.raw_c)
+            self._last = point.without_derivatives()
         if growth > _NOISY and not targets.is_stationary and _is_lost_in_rounding(history):
             raise Stop(Status.STALLED, _PROBABLY)
         is_far = point.f < -self._depth or (growth > _FAR and _is_on_a_ray(history[-10:]))

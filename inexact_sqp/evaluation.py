@@ -264,6 +264,10 @@ class Point(Values):
         self._drop("_gradients", "optimality", "optimality_noise")
         self._drop("hessian", "hessian_norm")
 
+    def without_derivatives(self) -> Values:
+        """What may be kept of a point, or moved to, once its operators are no longer valid."""
+        return Values(self.x, self.f, self.c, self.infeasibility, self.raw_c)
+
     def release(self) -> None:
         """Free the derivatives before those of the next point are evaluated."""
         self._drop("_gradients", "jacobian", "hessian")

@@ -19,10 +19,6 @@ from .stopping import Estimate, StoppingTest, Targets
 Callback: TypeAlias = Callable[[Iterate], bool | None]
 State: TypeAlias = dict[str, Any]  # numbers, strings, None, arrays, and States
 
-_STUCK = (
-    " The Krylov solver is getting nowhere: the problem needs {} preconditioner "
-    "(docs/preconditioning.md)."
-)
 _SUCCESS = "The first-order optimality conditions hold to the tolerance."
 _DEGENERATE = (
     " The constraints are degenerate here: the multipliers grow as tol falls, and x and f are less "
@@ -35,6 +31,13 @@ INFEASIBLE_MESSAGE = (
     "met, or try another start."
 )
 _FLAT = 1e-4  # relative slope of ‖c‖ at which a stall is put down to infeasibility
+
+
+def preconditioner_advice(has_one: bool) -> str:
+    return (
+        f"The Krylov solver is getting nowhere: the problem needs {'a better' if has_one else 'a'} "
+        "preconditioner (docs/preconditioning.md)"
+    )
 
 
 @dataclass(frozen=True)
@@ -125,7 +128,7 @@ class Loop:
         finally:
             self._monitor.report_interim = None
         if self._is_krylov_stuck(status) and "preconditioner" not in message:
-            message += _STUCK.format("a better" if self._point.has_preconditioner else "a")
+            message += f" {preconditioner_advice(self._point.has_preconditioner)}."
         method = self._iteration.method
         return self._journal.result(status, message, method, self._evaluator.counts)
 

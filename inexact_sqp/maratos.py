@@ -94,7 +94,7 @@ class Remedies:
             if merit(accepted.values) <= merit(self._best.values) - self._owed + noise:  # (4.13)
                 self._best = None
         elif accepted and accepted.excused:
-            values = Values(point.x, point.f, point.c, point.infeasibility, point.raw_c)
+            values = point.without_derivatives()
             self._best = _way_back(values, point.multipliers, point.bound_multipliers)
             self._owed, self._steps_left = decrease, self._watchdog
         return accepted

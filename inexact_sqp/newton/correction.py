@@ -45,10 +45,6 @@ def _tangential(step: Step[Any], solvers: Solvers) -> Vector:
 def _solve(step: Step[Any], solvers: Solvers, residual: Vector) -> Vector:
     """The primal part of a rough solution. `residual` is the right-hand side, and is kept up."""
     point, solution = step.system.point, np.zeros_like(residual)
-    goal = (TIGHTEST if is_cheap_to_solve(point) else 0.05) * point.space.norm(residual)
-    limit = 20 if point.has_preconditioner else 200
-    for solver, _ in solvers.iterate(step.system, solution, residual, limit):
-        if solver.residual_norm <= goal:
-            break
-    solver.synchronize()
+    share = TIGHTEST if is_cheap_to_solve(point) else 0.05
+    solvers.solve(step.system, solution, residual, 20 if point.has_preconditioner else 200, share)
     return solution[: point.n]

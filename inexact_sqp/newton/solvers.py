@@ -57,6 +57,18 @@ class Solvers:
             if ending:
                 return
 
+    def solve(
+        self, system: PrimalDualSystem, solution: Vector, residual: Vector, limit: int, share: float
+    ) -> tuple[KrylovSolver, Ending | None]:
+        """Reduce the residual to this share of itself, which counts as `SOLVED`."""
+        goal = share * system.point.space.norm(residual)
+        for solver, ending in self.iterate(system, solution, residual, limit):
+            if solver.residual_norm <= goal:
+                ending = Ending.SOLVED
+                break
+        solver.synchronize()
+        return solver, ending
+
     def _start(self, system: PrimalDualSystem, solution: Vector, residual: Vector) -> KrylovSolver:
         if system.preconditioner and system.point.evaluator.automatic:
             self.kind = "gmres"  # it may come in after some steps without

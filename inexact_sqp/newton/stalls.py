@@ -6,7 +6,7 @@ from typing import Any
 from ..checks import ROUNDING
 from ..evaluation import Point
 from ..krylov import Ending
-from ..loop import Stall
+from ..loop import Stall, preconditioner_advice
 from ..stopping import Estimate
 from .step import Step
 
@@ -47,9 +47,6 @@ def stall(step: Step[Any], estimate: Estimate | None, event: str) -> Stall:
             "preconditioner with check_derivatives."
         )
     else:
-        better = "a better" if step.system.preconditioner else "a"
-        remedy = (
-            f"The Krylov solver is getting nowhere: the problem needs {better} preconditioner "
-            "(docs/preconditioning.md), unless check_derivatives finds a fault."
-        )
+        advice = preconditioner_advice(step.system.preconditioner is not None)
+        remedy = f"{advice}, unless check_derivatives finds a fault."
     return Stall(f"{event} {remedy}", estimate)

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..checks import Vector
 from ..evaluation import Point, Values
-from ..krylov import Ending
 from ..newton.forcing import is_cheap_to_solve
 from ..newton.safeguards import hidden_negative_curvature
 from ..newton.solvers import Solvers
 from ..newton.system import PrimalDualSystem
+from ..norms import gain
 from .direction import Direction
 
 _MOST_SHIFTS = 20
@@ -116,12 +116,7 @@ class KrylovSubproblem:
         self, system: PrimalDualSystem, solution: Vector, residual: Vector, tolerance: float
     ) -> tuple[bool, float]:
         """Whether the solver got as far as it can, and the negative curvature that it saw."""
-        goal = tolerance * self._point.space.norm(residual)
-        for solver, ending in self._solvers.iterate(system, solution, residual, self._limit):
-            if solver.residual_norm <= goal:
-                ending = Ending.SOLVED
-                break
-        solver.synchronize()
+        solver, ending = self._solvers.solve(system, solution, residual, self._limit, tolerance)
         hidden = 0.0 if self._is_definite else hidden_negative_curvature(solver, self._point)
         return ending is not None, hidden
 
@@ -138,6 +133,7 @@ class _LeastNorm(PrimalDualSystem):
 
 def _smooth_slope(point: Point) -> float:
     """A's gain on the multipliers, which unlike ‖A‖ does not grow with a PDE's mesh."""
-    size = point.space.norm(point.multipliers) if point.has_preconditioner else 0.0
-    slope = point.space.norm(point.jacobian.rmatvec(point.multipliers)) / size if size else 0.0
+    if not point.has_preconditioner:
+        return 0.0
+    slope = gain(point.jacobian.rmatvec, point.multipliers, point.space)
     return slope if slope < math.inf else 0.0

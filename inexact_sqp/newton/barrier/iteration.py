@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...checks import Vector
-from ...evaluation import Evaluator, Point, Values
+from ...evaluation import Evaluator, Point
 from ...loop import Move, Stall, State
 from ...monitor import Monitor
 from ...stopping import Estimate, Targets
@@ -170,7 +170,7 @@ class BarrierIteration:
 
 def _without_multipliers(point: Point) -> Move:
     """Where ∇f vanishes, as it does in a feasibility problem, a feasible point needs none."""
-    values = Values(point.x, point.f, point.c, point.infeasibility, point.raw_c)
+    values = point.without_derivatives()
     zero = np.zeros(point.n)
     return Move(values, np.zeros(point.m), Estimate(zero, 0.0), {"test": "zero"}, zero)
 
