@@ -15,7 +15,7 @@ LOOSEST = 1e-3
 
 
 class ReducedObjective:
-    """f(y(u), u) and its gradient in the variable v, where u = whiten(v).
+    """f(y(u), u) and its gradient in the variable v, where u = whiten(unit·v).
 
     In v the Hessian is the identity plus a compact operator, so the number of iterations does not
     grow with the mesh. State and adjoint are warm-started and share one multigrid hierarchy.
@@ -28,11 +28,12 @@ class ReducedObjective:
         self.adjoint = np.zeros(model.states)
         self.optimality = np.inf
         self.accuracy = LOOSEST
+        self.unit = 1.0
 
     def __call__(self, v: Vector) -> tuple[float, Vector]:
         model = self.model
         self.accuracy = min(self.accuracy, max(FORCING * self.optimality, 0.1 * TOLERANCE))
-        u = model.whiten(v)
+        u = model.whiten(self.unit * v)
         y, _ = solve_state(model, u, model.split(self.x)[0], self.accuracy, self.solver)
         self.x = np.concatenate([y, u])
 
@@ -47,7 +48,7 @@ class ReducedObjective:
         # The adjoint term cancels the state solve's error to first order. Without it the line
         # search would need far more accurate solves.
         value = model.objective(self.x) + float(self.adjoint @ model.residual(y, u))
-        return value, model.whiten(gradient)
+        return value, self.unit * model.whiten(gradient)
 
 
 def prepare(case: Case) -> Solve:
@@ -59,6 +60,11 @@ def prepare(case: Case) -> Solve:
 
     def solve() -> Answer:
         reduced = ReducedObjective(model)
+        if bounds is None:
+            # SciPy's first step has length one, which can put exp(u) beyond any PDE solve.
+            # In this unit it is Polyak's step for f ≥ 0. Later steps do not depend on the unit.
+            value, gradient = reduced(np.zeros(model.states))
+            reduced.unit = value / float(np.linalg.norm(gradient))
 
         def stop_when_converged(intermediate_result: OptimizeResult) -> None:
             if reduced.optimality <= TOLERANCE:
