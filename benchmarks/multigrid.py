@@ -13,6 +13,14 @@ SETUP_COST = 20.0  # of a hierarchy, in conjugate gradient iterations
 MAX_ITERATIONS = 200
 
 
+def _own(matrix: Sparse) -> Sparse:
+    """A copy with the narrow, sorted indices that pyamg wants."""
+    indices, pointers = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    own = sparse.csr_array((matrix.data.copy(), indices, pointers), shape=matrix.shape)
+    own.sort_indices()
+    return own
+
+
 class VCycle:
     """A symmetric V(1,1) cycle: forward Gauss-Seidel on the way down, backward on the way up.
 
@@ -21,11 +29,16 @@ class VCycle:
     """
 
     def __init__(self, matrix: Sparse) -> None:
-        indices, pointers = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-        own = sparse.csr_array((matrix.data.copy(), indices, pointers), shape=matrix.shape)
-        own.sort_indices()
-        *self._levels, coarsest = pyamg.ruge_stuben_solver(own, max_coarse=100).levels
+        *self._levels, coarsest = pyamg.ruge_stuben_solver(_own(matrix), max_coarse=100).levels
         self._coarse_inverse = np.linalg.inv(coarsest.A.toarray())
+
+    def refresh(self, matrix: Sparse) -> None:
+        """Form the levels of another matrix, which may be complex, with the same interpolation."""
+        matrix = _own(matrix)
+        for level in self._levels:
+            level.P, level.R = (m.astype(matrix.dtype, copy=False) for m in (level.P, level.R))
+            level.A, matrix = matrix, level.R @ matrix @ level.P
+        self._coarse_inverse = np.linalg.inv(matrix.toarray())
 
     def __call__(self, rhs: Vector, depth: int = 0) -> Vector:
         if depth == len(self._levels):

@@ -7,7 +7,7 @@ import pytest
 from benchmarks.check import check
 from benchmarks.models import MODELS
 from benchmarks.optima import OPTIMA
-from benchmarks.peers.case import Case
+from benchmarks.peers.case import Answer, Case
 from benchmarks.peers.solvers import SOLVERS
 
 SMALL = [Case("semilinear_control", 63, 2), Case("diffusion_inverse", 32, 2)]
@@ -16,15 +16,32 @@ PAIRS += [(name, Case("bounded_semilinear", 63, 2)) for name in ("ipopt", "lbfgs
 PAIRS += [("ipopt", Case("boundary_control", 63, 2))]
 
 
-@pytest.mark.parametrize(
-    ("name", "case"), [*PAIRS, ("lbfgs", Case("diffusion_inverse", 16, 3))], ids=str
-)
-def test_peer_reaches_the_known_optimum(name: str, case: Case) -> None:
+def checked_answer(name: str, case: Case, optimum: float | None = None) -> Answer:
     solver = SOLVERS[name]
     if solver.requires:
         pytest.importorskip(solver.requires)
     module, function = solver.entry.split(":")
     answer = getattr(importlib.import_module(module), function)(case)()
-    model = MODELS[case.model](case.grid, case.dim)
-    assert check(model, answer.x, OPTIMA[case.model, case.grid, case.dim]).fault is None
+    assert check(MODELS[case.model](case.grid, case.dim), answer.x, optimum).fault is None
     assert answer.converged
+    return answer
+
+
+@pytest.mark.parametrize(
+    ("name", "case"), [*PAIRS, ("lbfgs", Case("diffusion_inverse", 16, 3))], ids=str
+)
+def test_peer_reaches_the_known_optimum(name: str, case: Case) -> None:
+    checked_answer(name, case, OPTIMA[case.model, case.grid, case.dim])
+
+
+@pytest.mark.parametrize("name", ["lbfgs", "rol"])
+@pytest.mark.parametrize(("grid", "dim"), [(8, 2), (16, 2), (4, 3), (8, 3)])
+def test_no_first_step_overflows_on_a_coarse_inverse_model(name: str, grid: int, dim: int) -> None:
+    checked_answer(name, Case("diffusion_inverse", grid, dim))
+
+
+@pytest.mark.parametrize(("case", "outer", "inner"), [(SMALL[0], 6, 60), (SMALL[1], 13, 220)])
+def test_rol_stays_tuned(case: Case, outer: int, inner: int) -> None:
+    answer = checked_answer("rol", case)
+    assert answer.outer <= outer
+    assert answer.inner <= inner

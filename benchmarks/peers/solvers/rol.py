@@ -1,6 +1,7 @@
 """ROL's composite-step SQP, matrix-free, with multigrid for its augmented systems.
 
-ROL works in z = [y; v] with u = whiten(v), where the objective's Hessian is the identity.
+ROL works in z = [y; v] with u = whiten(v), where the objective's Hessian is the identity. Its
+inner product gives the target a length of one, since ROL has absolute thresholds for rounding.
 """
 
 from typing import Any
@@ -8,28 +9,35 @@ from typing import Any
 import numpy as np
 import pyrol
 from pyrol.vectors import NumPyVector
-from scipy import sparse
+from scipy.linalg import blas
 
 from benchmarks.arrays import Sparse, Vector
 from benchmarks.models import MODELS, Model, SemilinearControl
-from benchmarks.multigrid import VCycle
 from benchmarks.peers.case import TOLERANCE, Answer, Case, Solve
+from benchmarks.peers.solvers.augmented import C_SCALE, Augmented, ComplexShift, RecycledSchur
 
-MAX_SCHUR_ITERATIONS = 200
-STALE = 1e-6  # relative change of the diagonal at which the hierarchy is rebuilt
+MAX_ITERATIONS = 100
 
 
-class FastVector(NumPyVector):  # type: ignore[misc]
-    """The stock vector clones its argument in `axpy`, and takes two passes to copy."""
+class WeightedVector(NumPyVector):  # type: ignore[misc]
+    """The stock vector also clones its argument in `axpy`, and takes two passes to copy."""
+
+    def __init__(self, size: int, weight: float) -> None:
+        # ROL clones a hundred vectors a step, and pyrol's wrapper inspects the class for each.
+        pyrol.Vector.__base__.__init__(self)
+        self.array, self.weight = np.zeros(size), weight
+
+    def dot(self, other: Any) -> float:
+        return self.weight * float(self.array @ other.array)
 
     def axpy(self, factor: float, other: Any) -> None:
-        self.array += factor * other.array
+        blas.daxpy(other.array, self.array, a=factor)
 
     def set(self, other: Any) -> None:
         self.array[:] = other.array
 
-    def clone(self) -> "FastVector":
-        return FastVector(np.zeros(self.array.size))
+    def clone(self) -> "WeightedVector":
+        return WeightedVector(self.array.size, self.weight)
 
 
 def _unscale(model: Model, z: Vector) -> Vector:
@@ -45,109 +53,85 @@ class Objective(pyrol.Objective):  # type: ignore[misc]
 
     def value(self, z: Any, tol: float) -> float:
         offset = z.array - self.centre
-        return 0.5 * float(offset @ offset)
+        return float(0.5 * z.weight * (offset @ offset))
 
     def gradient(self, out: Any, z: Any, tol: float) -> None:
         np.subtract(z.array, self.centre, out=out.array)
 
     def hessVec(self, out: Any, direction: Any, z: Any, tol: float) -> None:
-        out.array[:] = direction.array
+        out.set(direction)
 
 
 class Constraint(pyrol.Constraint):  # type: ignore[misc]
-    """The PDE. Derivatives are assembled once a point, however many products ROL asks for."""
+    """C_SCALE times the PDE. Derivatives are assembled once a point, however often ROL asks."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, system: Augmented) -> None:
         super().__init__()
-        self.model = model
-        self.preconditionings = 0
+        self.model, self.system = model, system
         self._point = np.full(model.variables, np.nan)
         self._multipliers = np.full(model.states, np.nan)
-        self._c_y: Sparse = None
-        self._c_u: Sparse = None
         self._hessian: Sparse = None
-        self._cycle: VCycle | None = None
-        self._cycle_diagonal = np.zeros(model.states)
+        self._solved: tuple[Vector, Vector, Vector, Vector] | None = None
 
-    def _linearize(self, z: Vector) -> None:
-        if np.array_equal(z, self._point):
+    def _linearize(self, z: Any) -> None:
+        if np.array_equal(z.array, self._point):
             return
-        self._point = z.copy()
-        y, u = self.model.split(_unscale(self.model, z))
-        self._c_y = self.model.state_jacobian(y, u)
-        self._c_u = self.model.control_jacobian(y, u)
-        self._hessian = None
-        self._refresh_cycle()
-
-    def _refresh_cycle(self) -> None:
-        factor = self._c_y
-        if isinstance(self.model, SemilinearControl):
-            # The Schur complement is c_y² + I/α, which (c_y + I/√α)² matches for every α.
-            factor = factor + sparse.eye_array(self.model.states) / np.sqrt(self.model.alpha)
-        diagonal = factor.diagonal()
-        if np.any(np.abs(diagonal - self._cycle_diagonal) > STALE * diagonal):
-            self._cycle, self._cycle_diagonal = VCycle(factor.tocsr()), diagonal
+        if not np.isfinite(z.array).all():  # ROL would loop for ever
+            raise ArithmeticError("ROL's iterate is not finite")
+        self._point, self._hessian, self._solved = z.array.copy(), None, None
+        self.system.move(*self.model.split(_unscale(self.model, z.array)))
 
     def value(self, out: Any, z: Any, tol: float) -> None:
-        out.array[:] = self.model.constraints(_unscale(self.model, z.array))
+        y, v = self.model.split(z.array)
+        np.multiply(C_SCALE, self.model.residual(y, self.model.whiten(v)), out=out.array)
 
     def applyJacobian(self, out: Any, direction: Any, z: Any, tol: float) -> None:
-        self._linearize(z.array)
-        out.array[:] = self._forward(direction.array)
+        self._linearize(z)
+        np.multiply(C_SCALE, self.system.forward(direction.array), out=out.array)
 
     def applyAdjointJacobian(self, out: Any, adjoint: Any, z: Any, *rest: Any) -> None:
-        self._linearize(z.array)
-        out.array[:] = self._adjoint(adjoint.array)
+        self._linearize(z)
+        np.multiply(C_SCALE, self.system.adjoint(adjoint.array), out=out.array)
 
     def applyAdjointHessian(
         self, out: Any, multipliers: Any, direction: Any, z: Any, tol: float
     ) -> None:
         model = self.model
-        self._linearize(z.array)
+        self._linearize(z)
         if self._hessian is None or not np.array_equal(multipliers.array, self._multipliers):
             self._multipliers = multipliers.array.copy()
-            self._hessian = model.constraint_hessian(_unscale(model, z.array), self._multipliers)
+            x = _unscale(model, z.array)
+            self._hessian = model.constraint_hessian(x, C_SCALE * self._multipliers)
         out.array[:] = _unscale(model, self._hessian @ _unscale(model, direction.array))
 
     def solveAugmentedSystem(self, v1: Any, v2: Any, b1: Any, b2: Any, z: Any, tol: float) -> Any:
-        """Solve v1 + Aᵀv2 = b1, A v1 = b2 by conjugate gradients on the Schur complement AAᵀ.
-
-        ROL's default, GMRES on the whole system, takes more cycles and orthogonalizes
-        through Python calls.
-        """
-        self._linearize(z.array)
-        v1.array[:], v2.array[:] = b1.array, 0.0
-        residual = self._forward(b1.array) - b2.array
-        goal = tol * np.hypot(b1.norm(), b2.norm())  # ROL's own stopping test
-        if not np.isfinite(goal):  # ROL would loop for ever
-            raise ArithmeticError("ROL's iterate is not finite")
-        direction, previous = np.zeros_like(residual), 1.0
-        for _ in range(MAX_SCHUR_ITERATIONS):
-            if np.linalg.norm(residual) <= goal:
-                break
-            smoothed = self._precondition(residual)
-            energy = float(residual @ smoothed)
-            direction = smoothed + energy / previous * direction
-            lifted = self._adjoint(direction)
-            step = energy / float(lifted @ lifted)
-            v1.array -= step * lifted
-            v2.array += step * direction
-            residual -= step * self._forward(lifted)
-            previous = energy
+        """ROL solves for the multipliers of an accepted point twice, so the last solve is kept."""
+        self._linearize(z)
+        sides = b1.array, b2.array / C_SCALE
+        if not (self._solved and all(map(np.array_equal, sides, self._solved))):
+            self._solved = sides[0].copy(), sides[1], *self.system.solve(*sides)
+        v1.array[:], v2.array[:] = self._solved[2], self._solved[3] / C_SCALE
         return pyrol.pyrol.std.vector_double_t()  # a residual history, used only for printing
 
-    def _forward(self, direction: Vector) -> Vector:
-        dy, dv = self.model.split(direction)
-        product: Vector = self._c_y @ dy + self._c_u @ self.model.whiten(dv)
-        return product
 
-    def _adjoint(self, adjoint: Vector) -> Vector:
-        return np.concatenate([self._c_y @ adjoint, self.model.whiten(self._c_u.T @ adjoint)])
+class CommonTest(pyrol.unsupported.StatusTest):  # type: ignore[misc]
+    """The residuals that the other peers stop on. ROL's own are absolute, and whitened."""
 
-    def _precondition(self, residual: Vector) -> Vector:
-        assert self._cycle is not None
-        self.preconditionings += 1
-        return self._cycle(self._cycle(residual))
+    def __init__(self, model: Model, z: WeightedVector) -> None:
+        super().__init__()
+        self.model, self.z = model, z
+        self.is_met = False
+
+    def check(self, state: Any) -> bool:
+        """Whether to go on."""
+        model = self.model
+        if state.iter:  # ROL stores no residuals at the start
+            u = model.whiten(model.split(self.z.array)[1])
+            l_y, l_v = model.split(state.gradientVec.array)
+            gradient = np.concatenate([l_y, model.regularization @ model.whiten(l_v)])
+            infeasibility = model.infeasibility(state.constraintVec.array, u) / C_SCALE
+            self.is_met = infeasibility <= TOLERANCE and model.optimality(gradient) <= TOLERANCE
+        return not self.is_met and state.iter < MAX_ITERATIONS
 
 
 def _parameters(settings: dict[str, Any]) -> Any:
@@ -158,47 +142,31 @@ def _parameters(settings: dict[str, Any]) -> Any:
 
 
 def _settings(model: Model) -> dict[str, Any]:
-    size = float(np.linalg.norm(model.target))
-    # A long first step overflows exp(u) in the inverse model, and ROL does not recover.
-    radius = size if isinstance(model, SemilinearControl) else 0.03 * size
-    return {
-        "Step": {
-            "Type": "Composite Step",
-            "Composite Step": {
-                "Initial Radius": radius,
-                "Optimality System Solver": {
-                    "Nominal Relative Tolerance": 1e-2,
-                    "Fix Tolerance": True,
-                },
-                "Tangential Subproblem Solver": {
-                    "Iteration Limit": 50,
-                    "Relative Tolerance": 1e-2,
-                },
-            },
-        },
-        "Status Test": {
-            # Both are absolute. Whitening magnifies the gradient about a hundredfold, and the
-            # PDE's source is some thirty times the target.
-            "Gradient Tolerance": 100 * TOLERANCE * size,
-            "Constraint Tolerance": 30 * TOLERANCE * size,
-            "Step Tolerance": 1e-14 * size,
-            "Iteration Limit": 200,
-        },
+    step = {
+        "Initial Radius": 1.0,
+        # In the inverse model, negative curvature leads to steps that overflow exp(u), and
+        # Gauss-Newton takes less than half the iterations.
+        "Use Constraint Hessian": isinstance(model, SemilinearControl),
+        "Tangential Subproblem Solver": {"Relative Tolerance": 1e-2},
     }
+    return {"Step": {"Type": "Composite Step", "Composite Step": step}}
 
 
 def prepare(case: Case) -> Solve:
     model = MODELS[case.model](case.grid, case.dim)
 
     def solve() -> Answer:
-        z, multipliers = FastVector(np.zeros(model.variables)), FastVector(np.zeros(model.states))
-        objective, constraint = Objective(model), Constraint(model)
+        weight = 1 / float(model.target @ model.target)
+        z, multipliers = (WeightedVector(n, weight) for n in (model.variables, model.states))
+        system = (
+            ComplexShift(model) if isinstance(model, SemilinearControl) else RecycledSchur(model)
+        )
+        objective, constraint = Objective(model), Constraint(model, system)
         problem = pyrol.Problem(objective, z)
         problem.addConstraint("PDE", constraint, multipliers)
-        solver = pyrol.Solver(problem, _parameters(_settings(model)))
-        solver.solve()
-        state = solver.getAlgorithmState()
-        converged = state.statusFlag.name == "EXITSTATUS_CONVERGED"
-        return Answer(_unscale(model, z.array), converged, state.iter, constraint.preconditionings)
+        solver, test = pyrol.Solver(problem, _parameters(_settings(model))), CommonTest(model, z)
+        solver.solve(test, False)  # in place of ROL's test
+        outer = solver.getAlgorithmState().iter
+        return Answer(_unscale(model, z.array), test.is_met, outer, system.iterations)
 
     return solve
