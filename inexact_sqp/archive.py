@@ -49,6 +49,9 @@ def read(path: Path) -> Any:
     with path.open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
+                # One changed bit can call for a decompressor, and each has errors of its own.
+                if any(info.compress_type != zipfile.ZIP_STORED for info in archive.infolist()):
+                    raise ValueError("a member is marked as compressed")
                 if archive.testzip() is not None:
                     raise ValueError("a checksum is wrong")
                 return json.loads(archive.read(_HEADER), object_hook=decode)

@@ -1,12 +1,16 @@
 """The state of a solve on disk. docs/checkpoints.md describes the format."""
 
 import os
+import zlib
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from .evaluation import Evaluator, Point
 from .journal import Journal, Kept
 from .monitor import Monitor
+from .problem import Problem
 from .result import Record
 from .shards import OtherRanks, Shards
 
@@ -28,7 +32,13 @@ class Checkpoint:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint: expected a path, got {type(path).__name__}")
         self.path = Path(path)
-        self._identity = {"kind": _KIND, "format": _FORMAT, "driver": driver, "options": options}
+        self._identity = {
+            "kind": _KIND,
+            "format": _FORMAT,
+            "driver": driver,
+            "options": options,
+            "bounds": _checksums_of_bounds(evaluator.problem),
+        }
         if self.path.is_dir() or not self.path.parent.is_dir():
             raise self._refusal("is not a file in a folder that exists")
         self._files = Shards(self.path, evaluator.space)
@@ -51,7 +61,7 @@ class Checkpoint:
     def resume(
         self, journal: Journal, monitor: Monitor, evaluator: Evaluator
     ) -> tuple[Point, dict[str, Any] | None] | None:
-        """The saved point, and the algorithm's state unless its options have changed."""
+        """The saved point, and the algorithm's state unless options or bounds have changed."""
         saved, self._saved = self._saved, None
         if saved is None:
             return None
@@ -62,12 +72,16 @@ class Checkpoint:
                 f"is for {last.multipliers.size} constraints, and this problem has {evaluator.m}"
             )
         point = self._same_point(last, history[0], evaluator)
-        journal.history, journal.last = history, last
-        journal.best = _unpacked(saved["best"], history) if saved["best"] else last
+        bounds = self._identity["bounds"]
+        has_moved = evaluator.space.any(saved.get("bounds", bounds) != bounds)
+        journal.history, journal.last, journal.best = history, last, last
+        if saved["best"] and not has_moved:  # else it may lie outside them
+            journal.best = _unpacked(saved["best"], history)
         for name, count in saved["counts"].items():
             setattr(evaluator.counts, name, getattr(evaluator.counts, name) + count)
         monitor.inner_iterations, monitor.earlier_time = saved["inner_iterations"], last.record.time
-        return point, saved["algorithm"] if saved["options"] == self._identity["options"] else None
+        is_same = saved["options"] == self._identity["options"] and not has_moved
+        return point, saved["algorithm"] if is_same else None
 
     def _read(self, n: int) -> Any:
         try:
@@ -92,9 +106,8 @@ class Checkpoint:
             raise self._refusal("is from another problem: its x is outside the bounds")
         z = kept.bound_multipliers if bounds else None
         point = Point(evaluator, evaluator.values(kept.x), kept.multipliers, z)
-        if not abs(point.f - record.fun) <= _SAME_VALUE * max(
-            abs(record.fun), 1e-6 * abs(first.fun)
-        ):
+        size = max(abs(record.fun), 1e-6 * abs(first.fun))
+        if not abs(point.f - record.fun) <= _SAME_VALUE * size:
             raise self._refusal(
                 f"is from another problem: f was {record.fun:.9g} at its x, and is {point.f:.9g}"
             )
@@ -107,6 +120,11 @@ class Checkpoint:
 
     def _refusal(self, cause: str) -> ValueError:
         return ValueError(f"checkpoint: '{self.path}' {cause}. It is untouched; give another path")
+
+
+def _checksums_of_bounds(problem: Problem) -> list[int]:
+    pairs = problem.bounds, problem.constraint_bounds
+    return [zlib.crc32(np.array(pair or ()).tobytes()) for pair in pairs]
 
 
 def _packed(kept: Kept) -> dict[str, Any]:

@@ -13,7 +13,7 @@ X0 = np.linspace(0.5, 2, N)
 _CENTRE, _WEIGHTS = np.cos(np.arange(N)), np.geomspace(1, 20, N)
 
 
-def model(*, hessian=True, bounds=None, offset=1.0, repeated=False):
+def model(*, hessian=True, offset=1.0, repeated=False, **limits):
     """A quartic on a sphere and a plane, which may be there twice and contradict itself."""
     rows = 3 if repeated else 2
 
@@ -26,7 +26,7 @@ def model(*, hessian=True, bounds=None, offset=1.0, repeated=False):
         constraints=lambda x: [x @ x - 3, x.sum() - offset, x.sum() - 2][:rows],
         jacobian=lambda x: [2 * x, np.ones(N), np.ones(N)][:rows],
         hessian=second if hessian else None,
-        bounds=bounds,
+        **limits,
     )
 
 

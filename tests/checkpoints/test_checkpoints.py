@@ -13,7 +13,7 @@ import pytest
 
 from inexact_sqp import InexactNewton, Status, VariableMetric
 from operators import gallery
-from tests.checkpoints.cases import CASES, X0, model, solve
+from tests.checkpoints.cases import BOX, CASES, X0, model, solve
 from tests.problems import circle, scaled
 
 HERE = Path(__file__).parent
@@ -80,6 +80,22 @@ def test_other_options_go_on_from_the_saved_point(file):
     assert_same_ending(result.status, result.x, "variable-metric")
 
 
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ({"bounds": BOX}, {"bounds": (BOX[0], None)}),
+        ({"bounds": BOX}, {"bounds": (-0.6, 0.9)}),
+        ({"bounds": BOX}, {"bounds": BOX, "constraint_bounds": ([-1, 0], 0)}),
+        ({"bounds": BOX, "constraint_bounds": (-1, 0)}, {"constraint_bounds": (-1, 0)}),
+    ],
+)
+def test_so_do_other_bounds(before, after, file):
+    assert InexactNewton().solve(model(**before), X0, checkpoint=file).success
+    result = InexactNewton().solve(model(**after), X0, checkpoint=file)
+    assert result.success
+    assert result.fun == pytest.approx(InexactNewton().solve(model(**after), X0).fun, rel=1e-6)
+
+
 def assert_refused(file, cause, driver=InexactNewton, problem=None, x0=X0):
     before = file.read_bytes()
     with pytest.raises(ValueError, match=f"checkpoint: .*{file.name}.* {cause}"):
@@ -104,6 +120,14 @@ def test_a_changed_bit_is_refused_or_harmless(file):
             np.testing.assert_array_equal(solve("newton", file, max_iterations=2).x, expected)
         except ValueError:
             assert_refused(file, "is truncated, damaged")
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_damage_that_marks_a_member_as_compressed_is_refused(method, file):
+    content = bytearray((HERE / "format_1" / "newton").read_bytes())
+    content[content.index(b"PK\1\2") + 10] = method  # in the zip's directory
+    file.write_bytes(content)
+    assert_refused(file, "is truncated, damaged")
 
 
 def test_other_files_are_refused(file):
