@@ -24,18 +24,9 @@ class Box:
     @classmethod
     def parse(cls, bounds: BoundsLike, name: str) -> "Box":
         """A checked copy of the user's bounds, in which a scalar is a vector of one entry."""
-        if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-            bounds = bounds.lb, bounds.ub
-        _refuse_pairs(bounds, name)
-        if not isinstance(bounds, tuple | list | np.ndarray) or len(bounds) != 2:
-            found = f" of length {len(bounds)}" if hasattr(bounds, "__len__") else ""
-            raise TypeError(
-                f"{name}: expected the pair (lower, upper) or a scipy.optimize.Bounds, "
-                f"got {type(bounds).__name__}{found}"
-            )
         lower, upper = (
             _as_side(side, absent, name)
-            for side, absent in zip(bounds, (-np.inf, np.inf), strict=True)
+            for side, absent in zip(sides_of(bounds, name), (-np.inf, np.inf), strict=True)
         )
         if lower.size != upper.size and 1 not in (lower.size, upper.size):
             raise ValueError(
@@ -79,19 +70,27 @@ class Box:
         return space.dot(np.abs(multipliers), np.maximum(room, 0, out=room))
 
 
+def sides_of(bounds: BoundsLike, name: str) -> tuple[Any, Any]:
+    """The lower and the upper side, as the user wrote them."""
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        return bounds.lb, bounds.ub
+    expected = f"{name}: expected the pair (lower, upper) or a scipy.optimize.Bounds"
+    # For two variables, `minimize`'s list of pairs would pass for other bounds.
+    is_list = isinstance(bounds, list) and len(bounds) > 0
+    if is_list and all(isinstance(entry, tuple) and len(entry) == 2 for entry in bounds):
+        raise TypeError(
+            f"{expected}, got a list with a pair for each entry. Pass tuple(zip(*pairs))"
+        )
+    if not isinstance(bounds, tuple | list | np.ndarray) or getattr(bounds, "ndim", 1) == 0:
+        raise TypeError(f"{expected}, got {type(bounds).__name__}")
+    if len(bounds) != 2:
+        raise TypeError(f"{expected}, got {type(bounds).__name__} of length {len(bounds)}")
+    return bounds[0], bounds[1]
+
+
 def _as_side(side: Any, absent: float, name: str) -> Vector:
     if isinstance(side, list | tuple):
         side = [absent if entry is None else entry for entry in side]
     vector = as_vector(as_real_array(absent if side is None else side, name), None, name).copy()
     vector[np.sign(absent) * vector > _ENDLESS] = absent
     return vector
-
-
-def _refuse_pairs(bounds: BoundsLike, name: str) -> None:
-    """For two variables, `minimize`'s list of pairs would pass for other bounds."""
-    is_list = isinstance(bounds, list) and len(bounds) > 0
-    if is_list and all(isinstance(entry, tuple) and len(entry) == 2 for entry in bounds):
-        raise TypeError(
-            f"{name}: expected the pair (lower, upper) or a scipy.optimize.Bounds, got a list with "
-            "a pair for each entry. Pass tuple(zip(*pairs))"
-        )

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from inexact_sqp import Problem
+from inexact_sqp.box import sides_of
 from inexact_sqp.checks import Vector, as_finite_vector, as_real_array, check_functions
 
 from ..pde import PDEProblem
@@ -127,10 +128,10 @@ def _with_flat_bounds(options: dict[str, Any], **starts: Vector) -> dict[str, An
     flat = dict(options)
     for name, start in starts.items():
         bounds = options.get(name)
-        if isinstance(bounds, tuple | list) and len(bounds) == 2 and start.ndim > 1:
+        if bounds is not None:
             flat[name] = tuple(
                 np.asarray(side).ravel() if getattr(side, "shape", None) == start.shape else side
-                for side in bounds
+                for side in sides_of(bounds, name)
             )
     return flat
 

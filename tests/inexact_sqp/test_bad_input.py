@@ -40,6 +40,8 @@ FAULTS = [
 ]
 PLAIN_FAULTS = [
     ({"jacobian": None}, "jacobian: missing"),
+    ({"bounds": np.array(1.0)}, r"bounds: expected the pair \(lower, upper\).*, got ndarray"),
+    ({"bounds": (0, 1, 2)}, r"bounds: expected the pair .*, got tuple of length 3"),
     ({"gradient": giving(np.ones(5))}, r"gradient\(x\): expected shape \(6,\), got shape \(5,\)"),
     ({"gradient": giving(np.ones((2, 3)))}, r"gradient\(x\): expected shape \(6,\), got .*2, 3"),
     ({"gradient": giving(START * 1j)}, r"gradient\(x\): expected real numbers, got complex"),

@@ -3,6 +3,7 @@ import sys
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.optimize import Bounds
 
 from benchmarks.optima import OPTIMA
 from inexact_sqp import InexactNewton
@@ -244,10 +245,16 @@ def test_bounds_may_have_the_shapes_of_the_starts(library):
         assert InexactNewton().solve(problem, x0).x[6:] == pytest.approx(upper.ravel(), abs=1e-6)
 
     plain = {"objective": lambda x: -x.sum(), "start": np.zeros((2, 3))}
-    result = InexactNewton().solve(*autodiff.problem(library, **plain, bounds=[-1, upper]))
-    assert result.x == pytest.approx(upper.ravel(), abs=1e-6)
+    for bounds in [-1, upper], Bounds(-1, upper):
+        result = InexactNewton().solve(*autodiff.problem(library, **plain, bounds=bounds))
+        assert result.x == pytest.approx(upper.ravel(), abs=1e-6)
     with pytest.raises(ValueError, match=r"bounds: .* shape \(3, 2\)"):
         autodiff.problem(library, **plain, bounds=(-1, upper.T))
+
+
+def test_a_list_of_pairs_is_not_mistaken_for_two_sides(library, xp):
+    with pytest.raises(TypeError, match=r"^bounds: .*a pair for each entry"):
+        autodiff.problem(library, objective=xp.sum, start=[[0], [0]], bounds=[(0, 1), (2, 3)])
 
 
 def test_torch_backward_passes_that_leave_the_graph_are_refused():
