@@ -1,4 +1,4 @@
-"""Matrix-free solvers for: minimize f(x) subject to c(x) = 0.
+"""Matrix-free solvers for: minimize f(x) subject to c(x) = 0, bounds and inequalities.
 
 The names exported here are the public interface; the submodules are private.
 """

@@ -8,7 +8,7 @@ import numpy as np
 from .checks import Vector
 from .evaluation import Point
 from .monitor import Monitor
-from .result import Counts, Iterate, Record, Result, Status
+from .result import VERDICTS, Counts, Iterate, Record, Result, Status
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,7 @@ class Journal:
         return Iterate(x=x, multipliers=multipliers, interim=is_interim, **vars(self.last.record))
 
     def result(self, status: Status, message: str, method: str, counts: Counts) -> Result:
-        is_verdict = status in (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED)
-        kept = self.last if is_verdict else self.best
+        kept = self.last if status in VERDICTS else self.best
         z = kept.bound_multipliers
         return Result(
             x=kept.x,

@@ -13,7 +13,7 @@ from .divergence import Divergence
 from .evaluation import Point, Values
 from .journal import Journal
 from .monitor import FROM_KEYBOARD, Monitor, limit_reached
-from .result import Iterate, Result, Status, Stop
+from .result import VERDICTS, Iterate, Result, Status, Stop
 from .stopping import Estimate, StoppingTest, Targets
 
 Callback: TypeAlias = Callable[[Iterate], bool | None]
@@ -94,7 +94,8 @@ class Loop:
         self._test(self._point)  # its scales are those of the start
         if resumed := checkpoint.resume(self._journal, self._monitor, self._evaluator):
             self._point.release()
-            (self._point, state), self._is_settled = resumed, False
+            self._point, state = resumed
+            self._is_settled = False
             if state is not None:
                 self._iteration.restore(state)
         else:
@@ -134,7 +135,7 @@ class Loop:
 
     def _is_krylov_stuck(self, status: Status) -> bool:
         """Whether steps were long and passed no test, or were long despite a preconditioner."""
-        if status in (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED):
+        if status in VERDICTS:
             return False
         history = self._journal.history
         failed = sum(r.test == "none" and r.inner_iterations >= 100 for r in history[-4:])

@@ -22,11 +22,11 @@ class Monitor:
         space: VectorSpace,
         max_time: float,
         table: Table | None,
-        max_evaluations: int | None = None,
-        counts: Counts | None = None,
+        max_evaluations: int | None,
+        counts: Counts,
     ) -> None:
         self._max_time, self.table = max_time, table
-        self._max_evaluations, self._counts = max_evaluations, counts or Counts()
+        self._max_evaluations, self._counts = max_evaluations, counts
         self._space, self._start = space, space.clock()
         self.earlier_time = 0.0  # that of the calls before a checkpoint
         self.inner_iterations = 0

@@ -13,7 +13,7 @@ _HEADER = (
 class Table:
     """Prints a row an iteration, and between rows a line about a long Krylov solve."""
 
-    def __init__(self, has_barrier: bool = False) -> None:
+    def __init__(self, has_barrier: bool) -> None:
         self._has_barrier, self._rows = has_barrier, 0
         self._is_terminal = sys.stdout.isatty()
         self._interval = 0.25 if self._is_terminal else 2.0  # seconds

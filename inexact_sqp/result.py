@@ -24,6 +24,10 @@ class Status(enum.Enum):
     INTERRUPTED = enum.auto()
 
 
+# The endings that say something of the last point. The others return the best one.
+VERDICTS = Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED
+
+
 class CannotEvaluate(Exception):
     """Raise this in `objective` or `constraints` where the model has no value.
 
@@ -70,7 +74,7 @@ class Record:
     nit: int
     fun: float
     infeasibility: float  # ‖c‖₂
-    optimality: float  # ‖∇f + Aᵀλ‖₂
+    optimality: float  # ‖∇f + Aᵀλ + z‖₂
     time: float  # seconds since the solve began
     complementarity: float = 0.0  # Σ |multiplier| · room, over inequalities and bounds
     inner_iterations: int = 0

@@ -3,7 +3,13 @@
 import numpy as np
 from scipy.optimize import rosen, rosen_der, rosen_hess
 
-from inexact_sqp import Problem
+from inexact_sqp import InexactNewton, Problem
+
+
+def solved(problem, x0, **options):
+    result = InexactNewton(**options).solve(problem, x0)
+    assert result.success, result.message
+    return result
 
 
 def altered(problem, **changes):

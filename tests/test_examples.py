@@ -52,13 +52,6 @@ def test_the_docs_examples_converge(code, tmp_path, monkeypatch):
     assert names["result"].success
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_pages_are_listed_and_links_lead_somewhere(page):
-    links = re.findall(r"\]\(([\w./]+)[#)]", page.read_text(encoding="utf-8"))
-    assert all((page.parent / link).exists() for link in links)
-    assert f"docs/{page.name}" in (ROOT / "README.md").read_text(encoding="utf-8")
-
-
 def test_the_docstring_example():
     assert tuple(doctest.testmod(inexact_sqp.problem)) == (0, 4)
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README, PAGES = ROOT / "README.md", sorted((ROOT / "docs").glob("*.md"))
 
 
 def anchors(page):
@@ -14,10 +14,15 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [README, *PAGES], ids=lambda page: page.name)
 def test_links_lead_to_files_and_headings(page):
     text = page.read_text(encoding="utf-8")
     for link, anchor in re.findall(r"\]\(([\w./-]*)(?:#([^)]+))?\)", text):
         target = page.parent / link if link else page
         assert target.exists()
         assert not anchor or anchor in anchors(target)
+
+
+def test_the_readme_lists_every_page():
+    text = README.read_text(encoding="utf-8")
+    assert [page.name for page in PAGES if f"docs/{page.name}" not in text] == []

@@ -32,7 +32,8 @@ class StateEquation:
         """Give each equality a variable on which it depends strongly, if multigrid then works."""
         sizes, candidates = abs(blocks.jacobian), is_equality & ~is_crowded(blocks.jacobian)
         # W tells the variables' units, but not where it vanishes.
-        for units in [blocks.lumped] * bool(blocks.lumped.all()) + [np.ones(sizes.shape[1])]:
+        plain = np.ones(sizes.shape[1])
+        for units in [blocks.lumped, plain] if blocks.lumped.all() else [plain]:
             columns = _strong_matching(sizes @ sparse.diags_array(units**-0.5), candidates)
             rows = np.flatnonzero(columns >= 0)
             if rows.size < max(is_equality.sum() - _MOST_UNMATCHED, 1):
@@ -47,11 +48,8 @@ class StateEquation:
     def __call__(self, blocks: Blocks) -> Solve:
         (m, n), rows, y = blocks.jacobian.shape, self.rows, self.states
         others, u = np.delete(np.arange(m), rows), np.delete(np.arange(n), y)
-        c_u, rest, w_yy = (
-            blocks.jacobian[rows][:, u],
-            blocks.jacobian[others],
-            blocks.hessian[y][:, y],
-        )
+        c_u, rest = blocks.jacobian[rows][:, u], blocks.jacobian[others]
+        w_yy = blocks.hessian[y][:, y]
         lumped, slack = positive(blocks.lumped), blocks.slack[rows]
         control_solve = _approximate_inverse(blocks.hessian[u][:, u], lumped[u])
         cycle, factors = self._cycle(blocks)

@@ -12,18 +12,13 @@ from benchmarks.models import MODELS
 from benchmarks.optima import OPTIMA
 from inexact_sqp import InexactNewton, Status
 from operators import PDEProblem, gallery
+from tests.problems import solved
 
 GRID = 12
 M = GRID**2
 STIFFNESS = sparse.csr_array(pyamg.gallery.poisson((GRID, GRID), format="csr")) * (GRID + 1) ** 2
 IDENTITY = sparse.eye_array(M, format="csr")
 TARGET = np.sin(np.linspace(0, 7, M))
-
-
-def solved(problem, x0, **options):
-    result = InexactNewton(**options).solve(problem, x0)
-    assert result.success, result.message
-    return result
 
 
 @pytest.mark.parametrize("name", ["bounded_semilinear", "boundary_control"])

@@ -63,15 +63,14 @@ class Schedule:
 
 def first_gap(point: Point, is_warm: bool) -> float:
     """A share of what f changes by when x changes by its own size, or less after a warm start."""
-    space = point.space
-    length = max(point.x_norm, math.sqrt(space.total(point.n)))
+    length = max(point.x_norm, math.sqrt(point.total_n))
     if not is_warm:
         return _FIRST_SHARE * (point.gradient_norm or point.hessian_norm * length or 1.0) * length
     scale = max(point.gradient_norm, point.optimality) * length or point.complementarity or 1.0
     error = point.optimality * length
     if point.infeasibility:
         price = point.gradient_norm / (point.jacobian_norm or math.inf)
-        error += max(space.norm(point.multipliers), price) * point.infeasibility
+        error += max(point.space.norm(point.multipliers), price) * point.infeasibility
     # An error in x costs its square in f, and a gap somewhat above that lets entries leave walls.
     least = point.complementarity if point.complementarity < math.inf else scale
     return max(_FIRST_SHARE * scale * min(error / scale, 1.0) ** 1.5, least, 1e-16 * scale)

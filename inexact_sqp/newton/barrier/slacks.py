@@ -14,6 +14,11 @@ _PROBES = 4
 _FOLLOWED = 0.5  # the share of its room that a slack keeps when it follows c
 
 
+def entry_size(point: Point) -> float:
+    """The root mean square of x, and at least 1."""
+    return max(point.x_norm / math.sqrt(point.total_n), 1.0)
+
+
 class Slacks:
     def __init__(self, evaluator: Evaluator) -> None:
         assert evaluator.m is not None
@@ -41,8 +46,7 @@ class Slacks:
     def first(self, point: Point, is_warm: bool) -> Vector:
         """c(x), moved inside by a share of what a change of x by its own size would cause."""
         s, walls = self._box.clip(point.raw_c[self.rows]), self._walls
-        entry = max(point.x_norm / math.sqrt(self._space.total(point.n)), 1.0)
-        size = entry * self.units(point, point.raw_c[self.rows])
+        size = entry_size(point) * self.units(point, point.raw_c[self.rows])
         walls.keep_room(s, walls.margins(size[walls.index], is_warm))
         return s
 

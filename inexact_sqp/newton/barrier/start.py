@@ -9,7 +9,7 @@ from ...checks import Vector
 from ...evaluation import Point
 from .duals import TINY
 from .parameter import first_gap
-from .slacks import Slacks
+from .slacks import Slacks, entry_size
 
 _REACH = 1e2  # times its first room or its size: how far the barrier pushes an entry
 _CRAMPED = 1e-2  # of the room that μ calls for
@@ -32,8 +32,7 @@ def start_at(point: Point, slacks: Slacks) -> Start:
     v, barrier = np.concatenate([point.x, s]), gap / max(walls.count, 1)
     room = walls.room(v)
     units = np.concatenate([np.ones(n), slacks.units(point, s)]).take(walls.index)
-    entry = max(point.x_norm / math.sqrt(space.total(n)), 1.0)
-    pull = 1 / _REACH / np.maximum(room, entry * units)
+    pull = 1 / _REACH / np.maximum(room, entry_size(point) * units)
     if not is_warm:
         return Start(None, s, np.maximum(barrier / room, TINY), pull, gap)
 

@@ -6,6 +6,7 @@ from scipy.optimize import Bounds, linprog, lsq_linear, rosen, rosen_der, rosen_
 from scipy.sparse.linalg import aslinearoperator
 
 from inexact_sqp import InexactNewton, Problem, Status
+from tests.problems import solved
 
 INF = np.inf
 
@@ -58,12 +59,6 @@ def hs71(f=1.0, c=1.0, seen=None):
         bounds=Bounds(1, 5),
         constraint_bounds=([25 * c, 40 * c], [INF, 40 * c]),
     )
-
-
-def solved(problem, x0, **options):
-    result = InexactNewton(**options).solve(problem, x0)
-    assert result.success, result.message
-    return result
 
 
 @pytest.mark.parametrize(

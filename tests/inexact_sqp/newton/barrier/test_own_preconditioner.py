@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from inexact_sqp import InexactNewton, Problem
+from inexact_sqp import Problem
+from tests.problems import solved
 
 N, M = 30, 12
 RNG = np.random.default_rng(0)
@@ -26,9 +27,7 @@ def solve(w, preconditioner=None):
         bounds=BOUNDS,
         constraint_bounds=ROW_BOUNDS,
     )
-    result = InexactNewton().solve(problem, np.zeros(N))
-    assert result.success, result.message
-    return result
+    return solved(problem, np.zeros(N))
 
 
 def matrix(w, shift):
