@@ -1,4 +1,4 @@
-"""Reference models, written with nothing but the public interface.
+"""Reference models, each a plain `PDEProblem`.
 
 Each function returns `(problem, x0)`. `python -m operators.gallery --help` runs them.
 """
