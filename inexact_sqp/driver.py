@@ -83,7 +83,7 @@ class Driver(abc.ABC):
 
         Args:
             x0: The first point, or an earlier `Result` to go on from with its multipliers.
-            multipliers: The first multipliers, for a warm start. Default: zero.
+            multipliers: The first multipliers. Default: the `Result`'s, or else zero.
             callback: Called with an `Iterate` after each iteration, and with an `interim` one
                 during a long one. It ends the solve by returning True or raising `StopIteration`.
             verbose: Print a table of the iterations.
@@ -186,6 +186,11 @@ def _starting_point(
     m = as_finite_vector(values.raw_c, None, "constraints(x0)").size
     if multipliers is None:
         multipliers = earlier.multipliers if earlier else np.zeros(m)
+        if np.size(multipliers) != m:
+            raise ValueError(
+                f"x0: expected a Result with as many constraints as the problem, {m}, got "
+                f"{np.size(multipliers)}. Pass its x alone, or give multipliers"
+            )
     z = earlier.bound_multipliers.copy() if earlier and evaluator.bounds else None
     point = Point(evaluator, values, as_finite_vector(multipliers, m, "multipliers").copy(), z)
     if not math.isfinite(point.gradient_norm):

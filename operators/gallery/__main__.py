@@ -102,7 +102,7 @@ def main(arguments: list[str] | None = None) -> int:
         if axes > settings["dim"]:  # time goes last
             y, u = np.moveaxis(y, 0, -1), np.moveaxis(u, 0, -1)
         labels = ("s", "t") if settings["dim"] == 1 else ("s₁", "s₂")
-        plot.draw(path, title, y, u, result, labels=labels)
+        plot.draw(path, title, y, u, result, labels)
     return 0 if result.success else 1
 
 

@@ -20,12 +20,7 @@ def check_path(path: Path) -> None:
 
 
 def draw(
-    path: Path,
-    title: str,
-    state: Vector,
-    control: Vector,
-    result: Result,
-    labels: tuple[str, str] = ("s₁", "s₂"),
+    path: Path, title: str, state: Vector, control: Vector, result: Result, labels: tuple[str, str]
 ) -> None:
     figure = Figure(figsize=(14, 3.9), layout="constrained")
     figure.suptitle(title)

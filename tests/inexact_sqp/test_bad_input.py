@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 from inexact_sqp import InexactNewton, Problem, check_derivatives
 from operators import PDEProblem
 from tests.inputs import both_kinds, every_driver, model
-from tests.problems import altered, circle
+from tests.problems import altered, circle, rosenbrock
 
 START = np.ones(6)
 A, I3 = np.eye(3, 6), np.eye(3)
@@ -169,6 +169,8 @@ def test_a_start_of_the_wrong_size_is_named(driver):
         driver().solve(model(PDEProblem), np.ones(3))
     with refused("x0: expected at least one variable, got none"):
         driver().solve(model(Problem, metric=None), [])
+    with refused(r"x0: expected a Result with as many constraints .* 1, got 0\. Pass its x"):
+        driver().solve(circle(), driver(max_iterations=0).solve(rosenbrock(), [1, 2]))
 
 
 @every_driver
