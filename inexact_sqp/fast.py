@@ -26,4 +26,5 @@ def load_kernels(module: str, size: int, nonzeros: int = 0) -> ModuleType | None
                 f'{SWITCH}=1 needs the extra `fast`: pip install ".[fast]"'
             ) from error
         return None
+    importlib.import_module("inexact_sqp.team").assemble()
     return importlib.import_module(module)

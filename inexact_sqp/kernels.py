@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .checks import Vector
-from .jit import kernel, partition, prefetch, reordering_kernel, spread
+from .jit import kernel, piece, prefetch, reordering_piece
+from .team import partition, spread
 
 Indices: TypeAlias = NDArray[np.unsignedinteger]
 Csr: TypeAlias = tuple[Indices, Indices, Vector]  # row pointers, columns, values
@@ -21,38 +22,47 @@ ONE = np.uint64(1)
 _AHEAD = 256  # matrix entries
 
 
+@kernel
 def dot(x: Vector, y: Vector) -> float:
     return float(dots(x[np.newaxis], y)[0])
 
 
+@kernel
 def dots(rows: Vector, x: Vector) -> Vector:
-    parts = np.empty((len(rows), -(-x.size // CHUNK)))
-    spread(_dots, partition(parts.shape[1], rows.size + x.size), rows, x, parts)
-    return np.asarray(parts.sum(axis=1))
+    parts, totals = np.empty((len(rows), -(-x.size // CHUNK))), np.empty(len(rows))
+    spread(_dots, partition(parts.shape[1], rows.size + x.size), (rows, x, parts))
+    for j in range(len(rows)):
+        totals[j] = _sum(parts[j])
+    return totals
 
 
+@kernel
 def scale(a: float, x: Vector, out: Vector) -> None:
-    spread(_scale, partition(x.size, 2 * x.size), a, x, out)
+    spread(_scale, partition(x.size, x.size), (a, x, out))
 
 
+@kernel
 def axpy(a: float, x: Vector, y: Vector) -> None:
-    spread(_axpy, partition(x.size, 2 * x.size), a, x, y)
+    spread(_axpy, partition(x.size, x.size), (a, x, y))
 
 
+@kernel
 def multiply(a: float, diagonal: Vector, x: Vector, out: Vector, add: bool) -> None:
-    spread(_multiply, partition(x.size, 3 * x.size), a, diagonal, x, out, add)
+    spread(_multiply, partition(x.size, x.size), (a, diagonal, x, out, add))
 
 
+@kernel
 def add_rows(weights: Vector, rows: Vector, x: Vector) -> float:
     parts = np.empty(-(-x.size // CHUNK))
-    spread(_add_rows, partition(parts.size, rows.size + x.size), weights, rows, x, parts)
-    return float(parts.sum())
+    spread(_add_rows, partition(parts.size, rows.size + x.size), (weights, rows, x, parts))
+    return _sum(parts)
 
 
+@kernel
 def recur(
     a: float, new: Vector, b: float, last: Vector, c: float, older: Vector, step: float, x: Vector
 ) -> None:
-    spread(_recur, partition(x.size, 4 * x.size), (a, b, c, step), new, last, older, x)
+    spread(_recur, partition(x.size, 2 * x.size), ((a, b, c, step), new, last, older, x))
 
 
 def csr_arrays(matrix: Any) -> Csr:
@@ -63,29 +73,46 @@ def csr_arrays(matrix: Any) -> Csr:
     return pointers, indices.view(unsigned), np.ascontiguousarray(matrix.data)
 
 
+@kernel
 def product(a: float, matrix: Csr, x: Vector, out: Vector, add: bool) -> None:
     """out = a · matrix @ x, or with `add`, out += that."""
-    spread(_product, partition(out.size, 2 * matrix[2].size), a, matrix, x, out, add)
+    spread(_product, partition(out.size, 2 * matrix[2].size), (a, matrix, x, out, add))
 
 
-def column_blocks(matrix: Csr, columns: int) -> tuple[list[int], Indices]:
+@kernel
+def diagonal(matrix: Csr) -> Vector:
+    """Of a square matrix."""
+    out = np.empty(matrix[0].size - 1)
+    spread(_diagonal, partition(out.size, 2 * matrix[2].size), (matrix, out))
+    return out
+
+
+@kernel
+def column_blocks(matrix: Csr, columns: int) -> Indices:
     """A range of columns for each thread, and for each range the rows that touch it."""
     edges = partition(columns, 2 * matrix[2].size)
-    blocks = np.empty((len(edges) - 1, 4), dtype=np.uint64)
-    blocks[:, 0], blocks[:, 1] = edges[:-1], edges[1:]
-    parts = list(range(len(edges)))
-    spread(_find_rows, parts, matrix[0], matrix[1], blocks)
-    return parts, blocks
+    blocks = np.empty((edges.size - 1, 4), dtype=np.uint64)
+    spread(_find_rows, np.arange(edges.size), (matrix[0], matrix[1], edges, blocks))
+    return blocks
 
 
+@kernel
 def transposed_product(
-    a: float, matrix: Csr, blocks: tuple[list[int], Indices], x: Vector, out: Vector, add: bool
+    a: float, matrix: Csr, blocks: Indices, x: Vector, out: Vector, add: bool
 ) -> None:
     """The same for the transpose, with no copy of it: a thread writes only to its own columns."""
-    spread(_transposed_product, *blocks, a, matrix, x, out, add)
+    spread(_transposed_product, np.arange(len(blocks) + 1), (blocks, a, matrix, x, out, add))
 
 
-@reordering_kernel
+@reordering_piece
+def _sum(x: Vector) -> float:
+    total = 0.0
+    for i in range(x.size):
+        total += x[i]
+    return total
+
+
+@reordering_piece
 def _dot(x: Vector, y: Vector) -> float:
     total = 0.0
     for i in range(x.size):
@@ -93,7 +120,7 @@ def _dot(x: Vector, y: Vector) -> float:
     return total
 
 
-@kernel
+@piece
 def _dots(start: int, stop: int, rows: Vector, x: Vector, parts: Vector) -> None:
     for k in range(start, stop):
         low, high = k * CHUNK, (k + 1) * CHUNK
@@ -101,7 +128,7 @@ def _dots(start: int, stop: int, rows: Vector, x: Vector, parts: Vector) -> None
             parts[j, k] = _dot(rows[j, low:high], x[low:high])
 
 
-@kernel
+@piece
 def _scale(start: int, stop: int, a: float, x: Vector, out: Vector) -> None:
     if x.ctypes.data == out.ctypes.data:  # or the vectorizer sees an overlap and gives up
         for i in range(np.uint64(start), np.uint64(stop)):
@@ -111,13 +138,13 @@ def _scale(start: int, stop: int, a: float, x: Vector, out: Vector) -> None:
             out[i] = a * x[i]
 
 
-@kernel
+@piece
 def _axpy(start: int, stop: int, a: float, x: Vector, y: Vector) -> None:
     for i in range(np.uint64(start), np.uint64(stop)):
         y[i] += a * x[i]
 
 
-@kernel
+@piece
 def _multiply(
     start: int, stop: int, a: float, diagonal: Vector, x: Vector, out: Vector, add: bool
 ) -> None:
@@ -125,7 +152,7 @@ def _multiply(
         out[i] = a * diagonal[i] * x[i] + (out[i] if add else 0.0)
 
 
-@kernel
+@piece
 def _add_rows(
     start: int, stop: int, weights: Vector, rows: Vector, x: Vector, parts: Vector
 ) -> None:
@@ -136,7 +163,7 @@ def _add_rows(
         parts[k] = _dot(x[low:high], x[low:high])
 
 
-@kernel
+@piece
 def _recur(
     start: int,
     stop: int,
@@ -153,7 +180,7 @@ def _recur(
         x[i] += step * direction
 
 
-@kernel
+@piece
 def _product(
     start: int, stop: int, a: float, matrix: Csr, x: Vector, out: Vector, add: bool
 ) -> None:
@@ -167,8 +194,22 @@ def _product(
         out[i] = a * total + (out[i] if add else 0.0)
 
 
-@kernel
-def _find_rows(block: int, _: int, indptr: Indices, indices: Indices, blocks: Indices) -> None:
+@piece
+def _diagonal(start: int, stop: int, matrix: Csr, out: Vector) -> None:
+    indptr, indices, data = matrix
+    for i in range(np.uint64(start), np.uint64(stop)):
+        total = 0.0
+        for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
+            if indices[k] == i:
+                total += data[k]
+        out[i] = total
+
+
+@piece
+def _find_rows(
+    block: int, _: int, indptr: Indices, indices: Indices, edges: Any, blocks: Indices
+) -> None:
+    blocks[block, 0], blocks[block, 1] = edges[block], edges[block + 1]
     low, high = blocks[block, 0], blocks[block, 1]
     first, last = 0, np.int64(indptr[-1])
     while first < last and not low <= indices[first] < high:
@@ -183,7 +224,7 @@ def _find_rows(block: int, _: int, indptr: Indices, indices: Indices, blocks: In
     blocks[block, 2], blocks[block, 3] = top, bottom
 
 
-@kernel
+@piece
 def _transposed_product(
     block: int, _: int, blocks: Indices, a: float, matrix: Csr, x: Vector, out: Vector, add: bool
 ) -> None:

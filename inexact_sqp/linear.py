@@ -117,7 +117,9 @@ class Operator:
 
     def diagonal(self) -> Vector:
         assert self.matrix is not None
-        return np.asarray(self.matrix.diagonal())
+        return np.asarray(
+            self._kernels.diagonal(self._csr) if self._csr else self.matrix.diagonal()
+        )
 
     def _multiply(self, factor: float, v: Vector, out: Vector, add: bool) -> None:
         if isinstance(self._diagonal, float):

@@ -4,6 +4,8 @@ from .checks import Vector
 from .linear import Product
 from .space import VectorSpace
 
+_LEAST = 1e-308  # that has a finite reciprocal
+
 
 def gain(product: Product, v: Vector, space: VectorSpace) -> float:
     """‖B v‖ / ‖v‖, and 0 for v = 0."""
@@ -14,14 +16,12 @@ def gain(product: Product, v: Vector, space: VectorSpace) -> float:
 def two_norm(products: list[Product], size: int, space: VectorSpace) -> float:
     """A lower estimate of ‖B‖₂ by the power method, applying `products` (B, Bᵀ, B, …) in turn."""
     v = space.probe(size)
-    v /= space.norm(v)
-    estimate = 0.0
+    estimate = space.norm(v)
     for product in products:
-        image = product(v)
-        estimate = space.norm(image)
-        if not 0 < estimate < float("inf"):
+        if not _LEAST < estimate < float("inf"):
             break
-        v = image / estimate
+        v = product(space.scale(1 / estimate, v, out=v))
+        estimate = space.norm(v)
     return estimate
 
 

@@ -113,7 +113,7 @@ class RelativeTest:
             # A constant in f must not pass off long steps that still gain much, as on −log x.
             is_short = space.norm(estimate.direction) <= 0.2 * self._size(point)
             if is_short or abs(estimate.energy) <= 100 * self._tol * abs(point.f - self._first_f):
-                reach = math.sqrt(self._tol) * np.maximum(np.abs(point.x), 1.0)
+                reach = math.sqrt(self._tol) * _entry_sizes(point)
                 return _is_near_constraints(point, reach)
         # Where f is near 0, x has to tell, and entry by entry, since its units may be mixed.
         unit = min(max(space.max_norm(point.x), self._tol * min(self._largest_x, 1.0)), 1.0)
@@ -160,7 +160,7 @@ class RelativeTest:
         floor = 0.1 * unit * min(slope, self._first_slope)
         scale = min(max(self._first_infeasibility, floor), slope * min(size, seen))
         if not self._first_reach:  # what a change of x by its own size, or by 1, does to c
-            reach = point.rounding_error(point.jacobian.matvec, np.maximum(np.abs(point.x), 1.0))
+            reach = point.rounding_error(point.jacobian.matvec, _entry_sizes(point))
             self._first_reach = reach / ROUNDING
         # Rounding excuses a residual, but not the rounding that a diverging x causes.
         most_noise = _MOST_NOISE * max(self._first_infeasibility, self._first_reach)
@@ -175,8 +175,15 @@ def slope_of_violation(point: Point) -> tuple[float, float]:
     length = point.space.norm(descent)
     if not 0 < length < math.inf:
         return length / point.infeasibility, math.inf
-    weighted = point.space.norm(descent / length * np.maximum(np.abs(point.x), 1.0))
+    descent /= length
+    descent *= _entry_sizes(point)
+    weighted = point.space.norm(descent)
     return length / point.infeasibility, _SPREAD * math.sqrt(point.total_n) * weighted
+
+
+def _entry_sizes(point: Point) -> Vector:
+    sizes: Vector = np.abs(point.x)
+    return np.maximum(sizes, 1.0, out=sizes)
 
 
 def _is_near_constraints(point: Point, allowance: Vector) -> bool:

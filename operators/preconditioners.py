@@ -56,6 +56,7 @@ def general(c_u: Operator, solves: StateSolves, control_solve: Transform) -> InP
     With exact solves the eigenvalues are 1 and those of R⁻¹ times the reduced Hessian, which do
     not depend on the mesh (Biros and Ghattas, 2005).
     """
+    space = VectorSpace(c_u.shape[0])
 
     def solve(a: Vector, b: Vector, r: Vector) -> None:
         adjoint = np.empty_like(a)
@@ -64,7 +65,7 @@ def general(c_u: Operator, solves: StateSolves, control_solve: Transform) -> InP
         control_solve(b)
         c_u.apply(b, r, -1.0, add=True)
         solves.solve(r, a)
-        r[:] = adjoint
+        space.scale(1.0, adjoint, out=r)
 
     return _from_blocks(solve, *c_u.shape)
 
@@ -92,13 +93,13 @@ def presb(
             space.axpy(-gamma, v, out)
 
     def solve(a: Vector, b: Vector, r: Vector) -> None:
-        add_response(b.copy(), r, -1.0)  # eliminates u
+        add_response(space.scale(1.0, b, np.empty(k)), r, -1.0)  # eliminates u
         subtract_gamma(r, a)
         t = np.empty_like(a)
         solves.solve_transposed(a, t)
         add_response(c_u.rmatvec(t), r, 1.0)
         solves.solve(r, a)  # y = H⁻¹ (r + S t)
-        r[:] = t
+        space.scale(1.0, t, out=r)
         subtract_gamma(a, r)  # λ = t − γ y
         c_u.apply_transposed(r, b, -1.0, add=True)
         control_solve(b)

@@ -64,13 +64,13 @@ class Regularization:
     def inverse(self, shift: float) -> Transform:
         """Overwrites v with about (R + shift·R)⁻¹ v."""
         if self._diagonal is not None:
-            return _division((1 + shift) * self._diagonal if shift else self._diagonal)
+            return _division((1 + shift) * self._diagonal if shift else self._diagonal, self._space)
         return lambda v: self._multigrid.solve(v / (1 + shift), v)
 
     def barrier_inverse(self, shift: float, barrier: Vector, levels: Levels) -> Transform:
         """The same for R + shift·R + diag(barrier), on levels that last for one solve."""
         if self._diagonal is not None:
-            return _division((1 + shift) * self._diagonal + barrier)
+            return _division((1 + shift) * self._diagonal + barrier, self._space)
         cycle = levels.fit(self._operator, barrier / (1 + shift))
         return lambda v: cycle.solve(v / (1 + shift), v)
 
@@ -90,11 +90,14 @@ def estimated_inverse(
     probe[:states] = 0
     block = gain(lambda v: hessian.matvec(v)[states:], probe, space)
     scale = (block or gain(hessian.matvec, space.probe(size), space)) + shift or 1.0
-    return _division(scale if barrier is None else scale + barrier)
+    return _division(scale if barrier is None else scale + barrier, space)
 
 
-def _division(divisor: Vector | float) -> Transform:
+def _division(divisor: Vector | float, space: VectorSpace) -> Transform:
     def solve(v: Vector) -> None:
-        v /= divisor
+        if isinstance(divisor, np.ndarray):
+            v /= divisor
+        else:
+            space.scale(1 / divisor, v, out=v)
 
     return solve

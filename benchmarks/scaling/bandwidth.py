@@ -15,30 +15,38 @@ import numpy as np
 from benchmarks.arrays import Vector
 from benchmarks.models.semilinear import SemilinearControl
 from inexact_sqp import kernels
-from inexact_sqp.jit import kernel, partition, spread
+from inexact_sqp.jit import kernel, piece
+from inexact_sqp.team import assemble, partition, spread
 from operators.multigrid import Multigrid
+from operators.multigrid.colours import ABOVE, BELOW
 from operators.multigrid.compiled import CompiledLevel
 from operators.multigrid.lanes import LANES
-from operators.multigrid.sliced import ABOVE, BELOW, Sliced
+from operators.multigrid.sliced import Sliced
 
 _ROWS = 6  # a typical Krylov basis
 
 
 @kernel
-def _triad(start: int, stop: int, a: Vector, b: Vector, c: Vector) -> None:
+def _triad(a: Vector, b: Vector, c: Vector) -> None:
+    spread(_triad_part, partition(a.size, a.size), (a, b, c))
+
+
+@piece
+def _triad_part(start: int, stop: int, a: Vector, b: Vector, c: Vector) -> None:
     for i in range(np.uint64(start), np.uint64(stop)):
         a[i] = b[i] + 3.0 * c[i]
 
 
 def measure(unknowns: int) -> Iterator[dict[str, Any]]:
     """On vectors as long as those of a model with this many states."""
+    assemble()
     n = 3 * unknowns
     rows, x, weights = np.ones((_ROWS, n)), np.ones(n), np.zeros(_ROWS)
 
     def record(name: str, call: Callable[[], object], traffic: int) -> dict[str, Any]:
         rates = []
         for _ in range(8):  # in turns, since the machine's speed drifts
-            triad = _seconds(lambda: spread(_triad, partition(n, 3 * n), x, rows[0], rows[1]))
+            triad = _seconds(lambda: _triad(x, rows[0], rows[1]))
             rates.append((traffic / _seconds(call) / 1e9, 24 * n / triad / 1e9))
         own, triad = map(statistics.median, zip(*rates[1:], strict=True))
         return {"kernel": name, "GB/s": own, "triad GB/s": triad, "share": own / triad}

@@ -1,4 +1,4 @@
-"""Compiled stand-ins for the two slowest parts of a coarsening."""
+"""Compiled, threaded stand-ins for the slowest parts of a coarsening."""
 
 from typing import Any
 
@@ -6,88 +6,179 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from inexact_sqp.jit import kernel, partition, spread
+from inexact_sqp.checks import Vector
+from inexact_sqp.jit import kernel, piece
 from inexact_sqp.kernels import ONE, Csr, Indices, csr_arrays
+from inexact_sqp.team import Edges, partition, spread
 
 
-def greedy_splitting(strong: Any) -> NDArray[np.int32]:
-    """Row by row, a point is coarse unless it can interpolate from an earlier one.
+def greedy_interpolation(matrix: Any, strong: float) -> tuple[Any, NDArray[np.bool_]]:
+    """Direct interpolation, and its coarse points: those that cannot use an earlier one.
 
     On a mesh numbered by place that is as good as Ruge and Stüben's choice, and sparser in 3D.
     """
-    return _greedy_splitting(*csr_arrays(strong)[:2])
+    prolongation, is_coarse = _greedy_interpolation(csr_arrays(matrix), strong)
+    return _as_scipy(prolongation, int(np.count_nonzero(is_coarse))), is_coarse
 
 
 def triple_product(r: Any, a: Any, p: Any) -> Any:
-    """R A P in threads, a row at a time, so that R A is never stored."""
-    size, factors = r.shape[0], (csr_arrays(r), csr_arrays(a), csr_arrays(p))
-    indptr = np.zeros(size + 1, np.int64)
-    parts: dict[int, list[Any]] = {}
+    """R A P a row at a time, so that R A is never stored."""
+    factors = csr_arrays(r), csr_arrays(a), csr_arrays(p)
+    room = 3 * a.nnz // 2 + 1  # takes up memory only where it is written
+    while True:
+        indptr = np.zeros(r.shape[0] + 1, np.int64)
+        indices, data = np.empty(room, np.uint32), np.empty(room)
+        if _triple_product(*factors, (indptr, indices, data)):
+            return _as_scipy((indptr, indices[: indptr[-1]], data[: indptr[-1]]), p.shape[1])
+        room *= 3
 
-    def compute(start: int, stop: int) -> None:
-        parts[start] = pieces = []
-        room = a.nnz * (stop - start) // size + size  # enough, as a rule, in two goes
-        while start < stop:
-            indices, data = np.empty(room, np.uint32), np.empty(room)
-            start, count = _triple_rows(start, stop, *factors, indptr[1:], indices, data)
-            pieces.append((indices[:count].view(np.int32), data[:count]))
 
-    spread(compute, partition(size, 8 * a.nnz))
-    pieces = [piece for start in sorted(parts) for piece in parts[start]]
-    indices, data = (np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
-    pointers = np.cumsum(indptr).astype(np.int32 if data.size < 2**31 else np.int64)
-    return sparse.csr_array((data, indices, pointers), shape=(size, size))
+def _as_scipy(arrays: Any, columns: int) -> Any:
+    indptr, indices, data = arrays
+    if data.size > np.iinfo(np.int32).max:
+        raise ValueError(f"multigrid: expected levels of fewer than 2³¹ entries, got {data.size}")
+    # Not through the constructor, which copies an array that is a small part of its base.
+    matrix = sparse.csr_array((indptr.size - 1, columns))
+    matrix.indptr, matrix.indices = indptr.astype(np.int32), indices.view(np.int32)
+    matrix.data = data
+    return matrix
 
 
 @kernel
-def _greedy_splitting(indptr: Indices, indices: Indices) -> NDArray[np.int32]:
-    is_coarse = np.zeros(indptr.size - 1, np.int32)
-    for i in range(np.uint64(is_coarse.size)):
-        coarse_neighbours = 0
+def _greedy_interpolation(a: Csr, strong: float) -> tuple[Any, NDArray[np.bool_]]:
+    indptr, indices, data = a
+    size = indptr.size - 1
+    edges, limits = partition(size, 2 * data.size), np.empty(size)
+    spread(_find_limits, edges, (a, strong, limits))
+    is_coarse, numbers, count = np.zeros(size, np.bool_), np.empty(size, np.uint32), 0
+    for i in range(np.uint64(size)):
+        is_served = limits[i] == 0  # with no strong coupling, smoothing is enough
         for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
-            coarse_neighbours += is_coarse[indices[k]]
-        is_coarse[i] = coarse_neighbours == 0 and indptr[i + ONE] > indptr[i]
-    return is_coarse
+            is_served |= is_coarse[indices[k]] & (data[k] <= limits[i])
+        is_coarse[i], numbers[i] = not is_served, count
+        count += not is_served
+    pointers = np.zeros(size + 1, np.uint32)
+    spread(_count_weights, edges, (a, limits, is_coarse, pointers[1:]))
+    for row in range(size):
+        pointers[row + 1] += pointers[row]
+    p = pointers, np.empty(pointers[-1], np.uint32), np.empty(pointers[-1])
+    spread(_fill_weights, edges, (a, limits, is_coarse, numbers, p))
+    return p, is_coarse
+
+
+@piece
+def _find_limits(start: int, stop: int, a: Csr, strong: float, limits: Vector) -> None:
+    """An entry at or below its row's limit is a strong coupling."""
+    indptr, indices, data = a
+    for i in range(np.uint64(start), np.uint64(stop)):
+        least = 0.0
+        for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
+            least = min(least, data[k] if indices[k] != i else 0.0)
+        limits[i] = strong * least
+
+
+@piece
+def _count_weights(
+    start: int, stop: int, a: Csr, limits: Vector, is_coarse: NDArray[np.bool_], counts: Indices
+) -> None:
+    indptr, indices, data = a
+    for i in range(np.uint64(start), np.uint64(stop)):
+        count = int(is_coarse[i])
+        if not is_coarse[i] and limits[i] < 0:
+            for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
+                count += is_coarse[indices[k]] & (data[k] <= limits[i])
+        counts[i] = count
+
+
+@piece
+def _fill_weights(
+    start: int,
+    stop: int,
+    a: Csr,
+    limits: Vector,
+    is_coarse: NDArray[np.bool_],
+    numbers: Indices,
+    p: Csr,
+) -> None:
+    """The strong couplings stand for all negative ones; positive ones go to the diagonal."""
+    (indptr, indices, data), (pointers, columns, weights) = a, p
+    for i in range(np.uint64(start), np.uint64(stop)):
+        at = first = np.uint64(pointers[i])
+        if is_coarse[i]:
+            columns[at], weights[at] = numbers[i], 1.0
+        elif limits[i] < 0:
+            diagonal = negative = used = 0.0
+            for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
+                j, value = indices[k], data[k]
+                if j == i or value > 0:
+                    diagonal += value
+                else:
+                    negative += value
+                if is_coarse[j] & (value <= limits[i]):
+                    columns[at], weights[at] = numbers[j], value
+                    used, at = used + value, at + ONE
+            factor = -negative / (used * diagonal)
+            for k in range(first, at):
+                weights[k] *= factor
 
 
 @kernel
+def _triple_product(r: Csr, a: Csr, p: Csr, out: Any) -> bool:
+    """Each thread fills its own share of `out`, and the gaps are closed. False if it is full."""
+    indptr, indices, data = out
+    rows = partition(indptr.size - 1, 8 * a[2].size)
+    parts = rows.size - 1
+    room, counts = data.size // parts, np.empty(parts, np.int64)
+    spread(_triple_rows, np.arange(parts + 1), (rows, r, a, p, out, room, counts))
+    end = np.uint64(0)
+    for part in range(parts):
+        if counts[part] < 0:
+            return False
+        first = np.uint64(part * room)
+        for k in range(np.uint64(counts[part] if part else 0)):
+            indices[end + k], data[end + k] = indices[first + k], data[first + k]
+        end += np.uint64(counts[part])
+    for row in range(1, indptr.size):
+        indptr[row] += indptr[row - 1]
+    return True
+
+
+@piece
 def _triple_rows(
-    start: int, stop: int, r: Csr, a: Csr, p: Csr, lengths: Any, indices: Indices, data: Any
-) -> tuple[int, int]:
-    """Fill in rows while there is room. Returns the next row, and the entries written."""
+    part: int, _: int, rows: Edges, r: Csr, a: Csr, p: Csr, out: Any, room: int, counts: Edges
+) -> None:
+    lengths, indices, data = out[0][1:], out[1][part * room :], out[2][part * room :]
     fine, coarse = a[0].size - 1, lengths.size
-    # Dense sums for one row of R A and one of R A P, the columns in use, and flags for those.
-    ra = np.zeros(fine), np.empty(fine + 1, np.uint32), np.zeros(fine, np.uint8)
-    rap = np.zeros(coarse), np.empty(coarse + 1, np.uint32), np.zeros(coarse, np.uint8)
+    # One row of R A, counted from 1, and the place of each column in it and in the output.
+    columns, sums = np.empty(fine + 1, np.uint32), np.empty(fine + 1)
+    places, coarse_places = np.zeros(fine, np.uint32), np.zeros(coarse, np.uint32)
     count = np.uint64(0)
-    for row in range(np.uint64(start), np.uint64(stop)):
-        ra_used = rap_used = np.uint64(0)
+    for row in range(np.uint64(rows[part]), np.uint64(rows[part + 1])):
+        used, first = np.uint64(0), count
         for k in range(np.uint64(r[0][row]), np.uint64(r[0][row + ONE])):
-            weight, i = r[2][k], r[1][k]
+            i, weight = r[1][k], r[2][k]
             for e in range(np.uint64(a[0][i]), np.uint64(a[0][i + ONE])):
                 j = a[1][e]
-                ra[0][j] += weight * a[2][e]
-                ra[1][ra_used] = j  # kept only if it is new: a branch would be mispredicted
-                ra_used += ONE - ra[2][j]
-                ra[2][j] = 1
-        for k in range(ra_used):
-            i = ra[1][k]
-            weight, ra[0][i], ra[2][i] = ra[0][i], 0.0, 0
+                if places[j]:
+                    sums[places[j]] += weight * a[2][e]
+                else:
+                    used += ONE
+                    places[j], columns[used], sums[used] = used, j, weight * a[2][e]
+        for k in range(ONE, used + ONE):
+            i, weight = columns[k], sums[k]
+            places[i] = 0
             if weight == 0:
                 continue
             for e in range(np.uint64(p[0][i]), np.uint64(p[0][i + ONE])):
                 j = p[1][e]
-                rap[0][j] += weight * p[2][e]
-                rap[1][rap_used] = j
-                rap_used += ONE - rap[2][j]
-                rap[2][j] = 1
-        if count + rap_used > data.size:
-            return np.int64(row), np.int64(count)  # type: ignore[return-value]
-        first = count
-        for k in range(rap_used):
-            j = rap[1][k]
-            indices[count], data[count] = j, rap[0][j]
-            count += np.uint64(rap[0][j] != 0)
-            rap[0][j], rap[2][j] = 0.0, 0
+                if coarse_places[j] > first:
+                    data[coarse_places[j] - ONE] += weight * p[2][e]
+                elif count < room:
+                    indices[count], data[count] = j, weight * p[2][e]
+                    count += ONE
+                    coarse_places[j] = count
+                else:
+                    counts[part] = -1
+                    return
         lengths[row] = count - first
-    return stop, np.int64(count)  # type: ignore[return-value]
+    counts[part] = count

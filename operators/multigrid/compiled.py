@@ -11,15 +11,16 @@ neighbours, whose value the backward sweep sets before it is read: such rows nee
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from inexact_sqp.checks import Vector
-from inexact_sqp.jit import kernel, partition, spread
+from inexact_sqp.jit import kernel, piece
 from inexact_sqp.kernels import ONE, Csr, Indices, csr_arrays
+from inexact_sqp.team import Edges, partition, spread
 
+from .colours import ABOVE, BELOW, OUTSIDE, Sweep, plan_sweep, side
 from .hierarchy import Stage
 from .lanes import LANES
-from .sliced import ABOVE, BELOW, COLOURS, OUTSIDE, Sliced, fill_slices, multiply, pack, side
+from .sliced import Sliced, all_rows, multiply, pack
 
 _WHOLE, _NEEDED = (BELOW, ABOVE), (BELOW, BELOW)
 
@@ -34,12 +35,11 @@ class _Matrices(NamedTuple):
 class CompiledLevel:
     def __init__(self, stage: Stage, symmetric: bool) -> None:
         a, p, r = stage.matrix, stage.prolongation, stage.restriction
-        self._coarse_size, size = r.shape
-        blocks = np.array(partition(size, 2 * a.nnz), dtype=np.uint64)
-        pattern = csr_arrays(a if symmetric else (abs(a) + abs(a.T)).tocsr())
-        groups = _colour(*pattern[:2], blocks, stage.is_coarse)
-        self._rows, self._edges, is_last = _sweep_order(pattern, groups)
-        diagonal, (rows, columns, values) = _split(csr_arrays(a), groups)
+        self._coarse_size = r.shape[0]
+        pattern = a if symmetric else (abs(a) + abs(a.T)).tocsr()
+        sweep = plan_sweep(csr_arrays(pattern), stage.is_coarse)
+        groups, _, self._rows, self._edges, is_last = sweep
+        diagonal, (rows, columns, values) = _split(csr_arrays(a), sweep)
 
         # O enters as in Jacobi's method, which diverges where O outweighs D: there, move some
         # of it onto the diagonal (the ℓ1 smoother of Baker, Falgout, Kolev and Yang, 2011).
@@ -50,18 +50,24 @@ class CompiledLevel:
         diagonal[raised] += excess
         rows, columns = np.append(rows, raised), np.append(columns, raised)
         values = np.append(values, -excess)
-        self._inverse_diagonal = _reciprocal(diagonal[self._rows])
+        self._inverse_diagonal = np.zeros(self._rows.size)
+        self.add_diagonal(diagonal)
         is_last[touched] = False
         slices = self._rows.reshape(-1, LANES)
         prolonged = slices[~is_last[slices].all(axis=1)].ravel()
-        coarse_rows = fill_slices(np.arange(self._coarse_size))
+        coarse_rows = all_rows(self._coarse_size)
 
         def matrices(a: Any, outer: Csr, p: Any, r: Any) -> _Matrices:
             return _Matrices(
-                pack(csr_arrays(a.tocsr()), self._rows, groups),
+                pack(csr_arrays(a.tocsr()), self._rows, groups, True),
                 outer,
-                pack(csr_arrays(p.tocsr()), prolonged),
-                pack(csr_arrays(r.tocsr()), coarse_rows, sides=is_last.view(np.uint8)),
+                pack(
+                    csr_arrays(p.tocsr()),
+                    prolonged,
+                    np.full(p.shape[1], BELOW, groups.dtype),
+                    False,
+                ),
+                pack(csr_arrays(r.tocsr()), coarse_rows, is_last.astype(groups.dtype), False),
             )
 
         plain = matrices(a, (rows, columns, values), p, r)
@@ -69,129 +75,106 @@ class CompiledLevel:
         self._matrices = plain, transposed
 
     def descend(self, b: Vector, x: Vector, transposed: bool) -> Vector:
-        matrices, residual = self._matrices[transposed], np.empty_like(b)
-        spread(
-            _sweep_forward, self._edges, matrices.triangles, self._inverse_diagonal, b, x, residual
-        )
-        _subtract_outer(*matrices.outer, x, residual)
-        return self._restrict(residual, matrices, _NEEDED)
-
-    def ascend(self, b: Vector, x: Vector, correction: Vector, transposed: bool) -> None:
-        matrices = self._matrices[transposed]
-        _transfer(matrices.prolongation, _NEEDED, correction, x, x)
-        _subtract_outer(*matrices.outer, x, b)
-        spread(_sweep_backward, self._edges, matrices.triangles, self._inverse_diagonal, b, x)
-
-    def subtract_product(self, x: Vector, b: Vector, transposed: bool) -> None:
-        matrices = self._matrices[transposed]
-        spread(multiply, self._edges, matrices.triangles, _WHOLE, x, b, None, b)
-        _subtract_outer(*matrices.outer, x, b)
-        b[self._rows] -= _reciprocal(self._inverse_diagonal.copy()) * x[self._rows]
-
-    def restrict(self, v: Vector) -> Vector:
-        return self._restrict(v, self._matrices[0], _WHOLE)
-
-    def add_diagonal(self, change: Vector) -> None:
-        diagonal = _reciprocal(self._inverse_diagonal)
-        diagonal += change[self._rows]
-        _reciprocal(diagonal)
-
-    def _restrict(self, v: Vector, matrices: _Matrices, sides: tuple[int, int]) -> Vector:
-        coarse = np.empty(self._coarse_size)
-        _transfer(matrices.restriction, sides, v, None, coarse)
+        coarse, matrices = np.empty(self._coarse_size), self._matrices[transposed]
+        _descend(matrices, self._edges, self._inverse_diagonal, b, x, np.empty_like(b), coarse)
         return coarse
 
+    def ascend(self, b: Vector, x: Vector, correction: Vector, transposed: bool) -> None:
+        _ascend(self._matrices[transposed], self._edges, self._inverse_diagonal, b, x, correction)
 
+    def subtract_product(self, x: Vector, b: Vector, transposed: bool) -> None:
+        _subtract_product(self._matrices[transposed], self._edges, self._inverse_diagonal, x, b)
+
+    def restrict(self, v: Vector) -> Vector:
+        coarse = np.empty(self._coarse_size)
+        _transfer(self._matrices[0].restriction, _WHOLE, v, None, coarse)
+        return coarse
+
+    def add_diagonal(self, change: Vector) -> None:
+        _add_diagonal(self._rows, self._inverse_diagonal, change)
+
+
+@kernel
+def _descend(
+    level: _Matrices,
+    edges: Edges,
+    scales: Vector,
+    b: Vector,
+    x: Vector,
+    residual: Vector,
+    coarse: Vector,
+) -> None:
+    spread(_sweep_forward, edges, (level.triangles, scales, b, x, residual))
+    _subtract_outer(*level.outer, x, residual)
+    _transfer(level.restriction, _NEEDED, residual, None, coarse)
+
+
+@kernel
+def _ascend(
+    level: _Matrices, edges: Edges, scales: Vector, b: Vector, x: Vector, correction: Vector
+) -> None:
+    _transfer(level.prolongation, _NEEDED, correction, x, x)
+    _subtract_outer(*level.outer, x, b)
+    spread(_sweep_backward, edges, (level.triangles, scales, b, x))
+
+
+@kernel
+def _subtract_product(level: _Matrices, edges: Edges, scales: Vector, x: Vector, b: Vector) -> None:
+    spread(_subtract_inner, edges, (level.triangles, scales, x, b))
+    _subtract_outer(*level.outer, x, b)
+
+
+@kernel
 def _transfer(
     matrix: Sliced, sides: tuple[int, int], x: Vector, b: Vector | None, out: Vector
 ) -> None:
     work = 2 * (LANES * int(matrix.pointers[sides[1], -1]) + matrix.rows.size)
-    spread(multiply, partition(matrix.rows.size // LANES, work), matrix, sides, x, b, None, out)
-
-
-def _reciprocal(v: Vector) -> Vector:
-    """In place. A row with a zero diagonal is not smoothed."""
-    return np.divide(1, v, out=v, where=v != 0)
-
-
-def _sweep_order(pattern: Csr, groups: Indices) -> tuple[Indices, list[int], NDArray[np.bool_]]:
-    """The rows in slices of one group each, the slices that begin blocks, and which rows are last.
-
-    A slice comes as soon as its neighbours of earlier colours have. That is the same sweep as
-    colour after colour, but it passes through the vectors once.
-    """
-    counts = np.bincount(groups)
-    members = np.split(np.argsort(groups, kind="stable"), np.cumsum(counts)[:-1])
-    rows = np.concatenate([fill_slices(group) for group in members if group.size])
-    turns, is_last = _earliest_turns(*pattern[:2], groups, rows)
-    ends = np.cumsum(-(-counts // LANES))
-    edges = [0, *ends[COLOURS - 1 : -1 : COLOURS].tolist(), int(ends[-1])]
-    return rows.reshape(-1, LANES)[np.argsort(turns, kind="stable")].ravel(), edges, is_last
+    spread(multiply, partition(matrix.rows.size // LANES, work), (matrix, sides, x, b, None, out))
 
 
 @kernel
-def _earliest_turns(
-    indptr: Indices, indices: Indices, groups: Indices, rows: Indices
-) -> tuple[Indices, NDArray[np.bool_]]:
-    turns, row_turns = np.empty(rows.size // LANES, np.uint32), np.zeros(groups.size, np.uint32)
-    is_last = np.empty(groups.size, np.bool_)
-    for s in range(turns.size):
-        turn = rows[s * LANES]
-        for lane in range(LANES):
-            i, later = rows[s * LANES + lane], 0
-            for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
-                where = side(groups[i], groups[indices[k]])
-                turn = max(turn, np.uint32(row_turns[indices[k]] * (where == BELOW)))
-                later += where == ABOVE
-            is_last[i] = later == 0
-        turns[s] = turn
-        for lane in range(LANES):
-            row_turns[rows[s * LANES + lane]] = turn
-    return turns, is_last
+def _add_diagonal(rows: Indices, inverses: Vector, change: Vector) -> None:
+    """A row with a zero diagonal gets the inverse 0, and is not smoothed."""
+    for k in range(rows.size):
+        entry = (1 / inverses[k] if inverses[k] else 0.0) + change[rows[k]]
+        inverses[k] = 1 / entry if entry else 0.0
 
 
 @kernel
-def _colour(
-    indptr: Indices, indices: Indices, blocks: Indices, is_coarse: NDArray[np.bool_]
-) -> Indices:
-    """Greedy colours, the coarse points' first. Where they run out, the coupling goes to O."""
-    groups = np.empty(is_coarse.size, np.uint16)
-    for block in range(blocks.size - 1):
-        for i in range(blocks[block], blocks[block + 1]):
-            taken = 0
-            for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
-                if blocks[block] <= indices[k] < i:
-                    taken |= 1 << (groups[indices[k]] % COLOURS)
-            colour = 0 if is_coarse[i] else COLOURS // 2
-            last = colour + COLOURS // 2 - 1
-            while colour < last and taken >> colour & 1:
-                colour += 1
-            groups[i] = block * COLOURS + colour
-    return groups
-
-
-@kernel
-def _split(matrix: Csr, groups: Indices) -> tuple[Vector, Csr]:
+def _split(matrix: Csr, sweep: Sweep) -> tuple[Vector, Csr]:
     """D and O. D takes up what float32 rounds off L and U, since smooth vectors feel row sums."""
-    indptr, indices, data = matrix
-    diagonal = np.zeros(groups.size)
-    rows, columns = np.empty(data.size, np.uint32), np.empty(data.size, np.uint32)
-    values, count = np.empty(data.size), 0
+    (indptr, indices, data), groups = matrix, sweep.groups
+    diagonal, counts = np.empty(groups.size), np.empty(groups.size, np.uint32)
+    spread(_find_diagonal, sweep.blocks, (matrix, groups, diagonal, counts))
+    size, at = counts.sum(), 0
+    rows, columns, values = np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size)
     for i in range(np.uint64(groups.size)):
-        total = 0.0
+        if counts[i]:
+            for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
+                if indices[k] != i and side(groups[i], groups[indices[k]]) == OUTSIDE:
+                    rows[at], columns[at], values[at] = i, indices[k], data[k]
+                    at += 1
+    return diagonal, (rows, columns, values)
+
+
+@piece
+def _find_diagonal(
+    start: int, stop: int, matrix: Csr, groups: Indices, diagonal: Vector, outer_counts: Indices
+) -> None:
+    indptr, indices, data = matrix
+    for i in range(np.uint64(start), np.uint64(stop)):
+        total, count = 0.0, 0
         for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
             if side(groups[i], groups[indices[k]]) != OUTSIDE:
                 total += data[k] - np.float32(data[k])
             elif indices[k] == i:
                 total += data[k]
             else:
-                rows[count], columns[count], values[count] = i, indices[k], data[k]
                 count += 1
-        diagonal[i] = total
-    return diagonal, (rows[:count].copy(), columns[:count].copy(), values[:count].copy())
+        diagonal[i], outer_counts[i] = total, count
 
 
-@kernel
+@piece
 def _sweep_forward(
     start: int, stop: int, matrix: Sliced, scales: Vector, b: Vector, x: Vector, residual: Vector
 ) -> None:
@@ -200,7 +183,7 @@ def _sweep_forward(
     multiply(start, stop, matrix, (ABOVE, ABOVE), x, None, None, residual)
 
 
-@kernel
+@piece
 def _sweep_backward(
     start: int, stop: int, matrix: Sliced, scales: Vector, b: Vector, x: Vector
 ) -> None:
@@ -208,7 +191,19 @@ def _sweep_backward(
     multiply(stop - 1, start - 1, matrix, (BELOW, ABOVE), x, b, scales, x)
 
 
-@kernel
+@piece
+def _subtract_inner(
+    start: int, stop: int, matrix: Sliced, scales: Vector, x: Vector, b: Vector
+) -> None:
+    """b −= (D + L + U) x."""
+    multiply(start, stop, matrix, _WHOLE, x, b, None, b)
+    for k in range(start * LANES, stop * LANES):
+        i = matrix.rows[k]
+        if scales[k] and (k % LANES == 0 or i != matrix.rows[k - 1]):
+            b[i] -= x[i] / scales[k]
+
+
+@piece
 def _subtract_outer(
     rows: Indices, columns: Indices, values: Vector, x: Vector, out: Vector
 ) -> None:

@@ -85,17 +85,20 @@ class Multigrid:
 
     def solve(self, b: Vector, out: Vector) -> None:
         """out ≈ A⁻¹ b. This overwrites b."""
-        b *= self._factors
+        if self._factors is not None:
+            b *= self._factors
         self._ordered_cycle(b, out, transposed=False)
 
     def solve_transposed(self, b: Vector, out: Vector) -> None:
         """out ≈ A⁻ᵀ b. This overwrites b."""
         self._ordered_cycle(b, out, transposed=True)
-        out *= self._factors
+        if self._factors is not None:
+            out *= self._factors
 
     def add_diagonal(self, change: Vector) -> None:
         """Follow a change of the diagonal for less than a cycle, by lumping it on coarse levels."""
-        change = self._factors * change
+        if self._factors is not None:
+            change = self._factors * change
         if self._order is not None:
             change = change[self._order]
         for level in self._levels:

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from inexact_sqp.checks import Vector
+from inexact_sqp.linear import Operator
 
 Csr: TypeAlias = Any
 Coarsening: TypeAlias = Callable[[Csr], Any]  # returns a pyamg MultilevelSolver
@@ -16,6 +17,7 @@ Coarsening: TypeAlias = Callable[[Csr], Any]  # returns a pyamg MultilevelSolver
 COARSEST = 50  # a level of up to this size is inverted densely
 _LARGEST_DENSE = 500  # or up to this, where the coarsening ends early
 _MOST_LEVELS = 30
+_FAIR = 1e9  # a size of the diagonal that needs no scaling, nor does its reciprocal
 ROUNDED = 1e-10  # the skewness of a symmetric matrix
 
 
@@ -31,10 +33,11 @@ Step: TypeAlias = Callable[[Csr, int], tuple[Stage, Csr] | None]  # from a depth
 
 def normalized(
     source: Any, name: str, diagonal: Vector | None, share_pattern: bool
-) -> tuple[Csr, Vector | float]:
+) -> tuple[Csr, Vector | float | None]:
     """source + diag(diagonal) with its own values, and the factors that its rows were scaled by.
 
-    They give it a positive diagonal of size one, whatever the model's signs and units.
+    They give it a positive diagonal that float32 can hold, whatever the model's signs and units.
+    None stands for ones.
     """
     matrix = sparse.csr_array(source, dtype=np.float64)
     entries = matrix.diagonal()
@@ -59,6 +62,8 @@ def normalized(
         )
     size = float(np.median(np.abs(entries[:: 1 + entries.size // 1000]))) or 1.0
     if (entries >= 0).all():
+        if 1 / _FAIR < size < _FAIR:
+            return matrix, None
         matrix.data /= size
         return matrix, 1 / size
     factors = np.where(entries < 0, -1 / size, 1 / size)
@@ -140,7 +145,10 @@ def is_symmetric(matrix: Csr) -> bool:
 def skewness(matrix: Csr) -> Vector:
     """For each row, about how far it is from its column, relative to the diagonal."""
     probe = np.random.default_rng(0).random(matrix.shape[0])
-    defect = np.abs(matrix @ probe - matrix.T @ probe)
+    operator = Operator(matrix, matrix.shape, "matrix")
+    defect = operator.matvec(probe)
+    operator.apply_transposed(probe, defect, -1.0, add=True)
+    np.abs(defect, out=defect)
     with np.errstate(divide="ignore"):
-        np.divide(defect, np.abs(matrix.diagonal()), out=defect, where=defect != 0)
+        np.divide(defect, np.abs(operator.diagonal()), out=defect, where=defect != 0)
     return np.asarray(defect)

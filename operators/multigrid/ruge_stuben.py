@@ -33,15 +33,17 @@ def coarsen(
     interpolation, costs twice as much and also serves unstructured meshes and convection. In 3D it
     fills in two to four times as much unless it is `thinned`.
     """
-    strong, thorough = _strong_couplings(matrix), thorough or convective
+    thorough = thorough or convective
     if kernels and not thorough and depth < _GREEDY_LEVELS:
-        splitting = kernels.greedy_splitting(strong)
+        prolongation, is_coarse = kernels.greedy_interpolation(matrix, _STRONG)
     else:
+        strong = _strong_couplings(matrix)
         splitting = _splitting(strong, thorough)
-    if splitting.all() or not splitting.any():
+        prolongation = _interpolation(matrix, strong, splitting, thorough)
+        is_coarse = splitting.astype(bool)
+        del strong
+    if is_coarse.all() or not is_coarse.any():
         return None
-    prolongation = _interpolation(matrix, strong, splitting, thorough)
-    del strong
     restriction = prolongation.T.tocsr()
     if kernels:
         coarse = kernels.triple_product(restriction, matrix, prolongation)
@@ -49,7 +51,7 @@ def coarsen(
         coarse = restriction @ matrix @ prolongation
     if thinned and (convective or (thorough and coarse.nnz > _CROWDED * coarse.shape[0])):
         _thin(coarse, convective)
-    return Stage(matrix, prolongation, restriction, splitting.astype(bool)), coarse
+    return Stage(matrix, prolongation, restriction, is_coarse), coarse
 
 
 def _thin(matrix: Csr, convective: bool) -> None:

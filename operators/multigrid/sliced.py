@@ -1,11 +1,8 @@
 """Sparse matrices in slices of 16 rows, a SIMD lane for each (Kreutzer and others, 2014).
 
 CSR rows of two to ten entries are too short to vectorize. Here a slice stores the first entry of
-each of its rows, then the second of each, and so on, padded with zeros. The entries below
-the diagonal and those above are kept apart. Values are float32; all arithmetic is float64.
-
-"Below" refers to a sweep order given by `groups`: row i belongs to the thread block
-groups[i] // COLOURS and is swept with the colour groups[i] % COLOURS.
+each of its rows, then the second of each, and so on, padded with zeros. The entries on
+the two sides of a sweep's order are kept apart. Values are float32; all arithmetic is float64.
 """
 
 from typing import NamedTuple
@@ -14,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inexact_sqp.checks import Vector
-from inexact_sqp.jit import kernel, partition, prefetch, spread
+from inexact_sqp.jit import kernel, piece, prefetch
 from inexact_sqp.kernels import ONE, Csr, Indices
+from inexact_sqp.team import partition, spread
 
+from .colours import ABOVE, BELOW, OUTSIDE, side
 from .lanes import LANES, gather, load, multiply_add, scatter, zeros
 
-COLOURS = 64
-BELOW, ABOVE, OUTSIDE = 0, 1, 2
 _AHEAD = 8  # slices
 _UNSET = np.uint32(2**32 - 1)
 
@@ -32,51 +29,44 @@ class Sliced(NamedTuple):
     values: NDArray[np.float32]
 
 
+def all_rows(size: int) -> Indices:
+    return np.minimum(np.arange(size + -size % LANES), size - 1).astype(np.uint32)
+
+
 @kernel
-def side(row_group: int, column_group: int) -> int:
-    if row_group == column_group or row_group // COLOURS != column_group // COLOURS:
-        return OUTSIDE
-    return BELOW if column_group < row_group else ABOVE
+def pack(matrix: Csr, rows: Indices, groups: Indices, is_swept: bool) -> Sliced:
+    """The given rows. `groups` has each column's side, unless the matrix `is_swept`.
 
-
-def fill_slices(rows: NDArray[np.integer]) -> Indices:
-    return np.pad(rows.astype(np.uint32), (0, -rows.size % LANES), "edge" if rows.size else "empty")
-
-
-def pack(
-    matrix: Csr, rows: Indices, groups: Indices | None = None, sides: Indices | None = None
-) -> Sliced:
-    """The given rows. With `groups`, they are negated and lack the entries that are OUTSIDE.
-
-    Otherwise an entry is on the side that `sides` gives its column, or BELOW.
+    Then they are those of its sweep, and the entries are negated, and dropped if OUTSIDE.
     """
     edges = partition(rows.size // LANES, 8 * matrix[2].size)
     widths = np.zeros((2, rows.size // LANES + 1), np.uint32)
-    spread(_measure, edges, *matrix[:2], rows, groups, sides, widths)
-    pointers = np.cumsum(widths, dtype=np.uint32).reshape(widths.shape)
-    size = int(pointers[-1, -1]) * LANES
-    columns, values = np.empty(size, np.uint32), np.empty(size, np.float32)
+    spread(_measure, edges, (matrix[0], matrix[1], rows, groups, is_swept, widths))
+    pointers, size = widths, 0
+    for where in (BELOW, ABOVE):
+        for s in range(widths.shape[1]):
+            size += widths[where, s]
+            pointers[where, s] = size
+    columns, values = np.empty(size * LANES, np.uint32), np.empty(size * LANES, np.float32)
     sliced = Sliced(rows, pointers, columns, values)
-    spread(_fill, edges, *matrix, groups, sides, sliced)
+    spread(_fill, edges, (*matrix, groups, is_swept, sliced))
     return sliced
 
 
-@kernel
-def _side_of(i: int, j: int, groups: Indices | None, sides: Indices | None) -> int:
-    if groups is not None:
-        return side(groups[i], groups[j])
-    return BELOW if sides is None else sides[j]
+@piece
+def _side_of(i: int, j: int, groups: Indices, is_swept: bool) -> int:
+    return side(groups[i], groups[j]) if is_swept else int(groups[j])
 
 
-@kernel
+@piece
 def _measure(
     start: int,
     stop: int,
     indptr: Indices,
     indices: Indices,
     rows: Indices,
-    groups: Indices | None,
-    sides: Indices | None,
+    groups: Indices,
+    is_swept: bool,
     widths: Indices,
 ) -> None:
     for s in range(start, stop):
@@ -85,32 +75,32 @@ def _measure(
             i = rows[s * LANES + lane]
             below = above = 0
             for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
-                where = _side_of(i, indices[k], groups, sides)
+                where = _side_of(i, indices[k], groups, is_swept)
                 below += where == BELOW
                 above += where == ABOVE
             most_below, most_above = max(most_below, below), max(most_above, above)
         widths[BELOW, s + 1], widths[ABOVE, s + 1] = most_below, most_above
 
 
-@kernel
+@piece
 def _fill(
     start: int,
     stop: int,
     indptr: Indices,
     indices: Indices,
     data: Vector,
-    groups: Indices | None,
-    sides: Indices | None,
+    groups: Indices,
+    is_swept: bool,
     out: Sliced,
 ) -> None:
     rows, pointers, columns, values = out
-    sign, lanes = 1.0 if groups is None else -1.0, np.uint64(LANES)
+    sign, lanes = -1.0 if is_swept else 1.0, np.uint64(LANES)
     for s in range(start, stop):
         for lane in range(lanes):
             i = rows[np.uint64(s) * lanes + lane]
             below, above = pointers[BELOW, s] * lanes + lane, pointers[ABOVE, s] * lanes + lane
             for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
-                where = _side_of(i, indices[k], groups, sides)
+                where = _side_of(i, indices[k], groups, is_swept)
                 if where != OUTSIDE:
                     at = below if where == BELOW else above
                     columns[at], values[at] = indices[k], sign * data[k]
@@ -129,7 +119,7 @@ def _fill(
                     columns[at] = least if columns[at] == _UNSET else columns[at]
 
 
-@kernel
+@piece
 def multiply(
     start: int,
     stop: int,

@@ -1,6 +1,7 @@
 import numpy as np
 import pyamg
 import pytest
+from pyamg.classical.interpolate import direct_interpolation
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
@@ -48,6 +49,8 @@ MATRICES = {
     "rotation": lambda: transport(50, 2, 1e-3),
     "spiral": lambda: transport(12, 3, 1e-3),
     "mixed signs": lambda: sparse.diags_array(np.resize([1e-30, -1e-30], 3600)) @ poisson(60, 60),
+    "slight": lambda: 1e-60 * poisson(60, 60),
+    "vast": lambda: 1e60 * poisson(60, 60),
     "mass": lambda: pyamg.gallery.stencil_grid(
         [[1, 1, 0], [1, 6, 1], [0, 1, 1]], (60, 60), float, "csr"
     ),
@@ -156,6 +159,21 @@ def test_the_triple_product_is_scipys(density):
     a = sparse.random_array((300, 300), density=0.02, format="csr", random_state=rng)
     p = sparse.random_array((300, 200), density=density, format="csr", random_state=rng)
     np.testing.assert_allclose(triple_product(p.T.tocsr(), a, p).toarray(), (p.T @ a @ p).toarray())
+
+
+@pytest.mark.parametrize("name", ["cube", "spiral", "mass"])
+def test_greedy_interpolation_is_pyamgs_on_the_same_coarse_points(name):
+    pytest.importorskip("numba")
+    from operators.multigrid.coarsening_kernels import greedy_interpolation
+
+    matrix = sparse.csr_array(MATRICES[name]())
+    if name == "mass":  # couplings of both signs
+        matrix = sparse.csr_array(poisson(60, 60) + 0.1 * matrix)
+    prolongation, is_coarse = greedy_interpolation(matrix, 0.25)
+    strong = pyamg.strength.classical_strength_of_connection(matrix, 0.25, norm="min")
+    expected = direct_interpolation(matrix, strong, is_coarse.astype(np.int32))
+    assert 0.2 < is_coarse.mean() < 0.8
+    assert abs(prolongation - expected).max() < 1e-13
 
 
 def test_the_cycle_outlives_the_users_buffers():
