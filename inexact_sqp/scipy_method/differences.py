@@ -36,7 +36,7 @@ class Differences:
             return matrix
         for widening in _WIDENINGS:  # a large value may have rounded all changes away
             near, far = self._steps(x, relative, widening)
-            if (_try(function, x + near, base) != base).any():
+            if (value_or_nan(function, x + near, base) != base).any():
                 if widening == 1:  # the changes were seen, and cancel
                     break
                 wider = _columns(function, x, base, near, far)
@@ -69,15 +69,20 @@ class Differences:
         wide = self._steps(x, None, widening=8)[0]
         steps = np.where(room > 10 * np.abs(wide), wide, self._steps(x, None)[0])
         moves = np.diag(steps)
-        single = [_try(function, x + move, base) - base for move in moves]
+        single = [value_or_nan(function, x + move, base) - base for move in moves]
         matrix = np.zeros((x.size, x.size))
         for i, j in zip(*np.tril_indices(x.size), strict=True):
             if steps[i] and steps[j]:
-                double = _try(function, x + moves[i] + moves[j], base) - base
+                double = value_or_nan(function, x + moves[i] + moves[j], base) - base
                 matrix[i, j] = matrix[j, i] = (
                     (double - single[i] - single[j])[0] / steps[i] / steps[j]
                 )
         return np.nan_to_num(matrix, posinf=0, neginf=0)
+
+    def step(self, x: Vector, relative: Any, widening: float) -> tuple[Vector, float]:
+        """Offsets h with room for 2h, and their largest share of a variable's size."""
+        near = self._steps(x, relative, widening)[0]
+        return near, max(float(np.max(np.abs(near) / np.maximum(np.abs(x), self._typical))), _STEP)
 
     def _finds_offsets(
         self, function: Values, x: Vector, base: Vector, matrix: Vector, relative: Any
@@ -145,7 +150,7 @@ def _slope(
         point = x.copy()
         point[moved] += factor * offsets[moved]
         with np.errstate(invalid="ignore"):
-            return _try(function, point, base) - base
+            return value_or_nan(function, point, base) - base
 
     if not near[moved].any():  # fixed
         return np.zeros(base.size)
@@ -159,7 +164,7 @@ def _slope(
     return (first - second) / 2
 
 
-def _try(function: Values, x: Vector, like: Vector) -> Vector:
+def value_or_nan(function: Values, x: Vector, like: Vector) -> Vector:
     try:
         return function(x)
     except CannotEvaluate:

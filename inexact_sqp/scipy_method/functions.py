@@ -41,7 +41,7 @@ class Function:
 
     def value(self, x: Vector) -> Vector:
         if (visit := self._visit(x)) is None:
-            self._visits.append(visit := _Visit(x.copy(), self._evaluate(x)))
+            self._visits.append(visit := _Visit(x.copy(), self.evaluate(x)))
         return visit.value
 
     def jacobian(self, x: Vector) -> Operator:
@@ -51,10 +51,10 @@ class Function:
             source = self.jac(x.copy())
         elif self.pattern:
             source = self.differences.sparse_jacobian(
-                self._evaluate, x, self.value(x), self.pattern, self.relative_step
+                self.evaluate, x, self.value(x), self.pattern, self.relative_step
             )
         else:
-            source = self.differences.jacobian(self._evaluate, x, self.value(x), self.relative_step)
+            source = self.differences.jacobian(self.evaluate, x, self.value(x), self.relative_step)
         return Operator(source, (self.size, x.size), f"{self.name}jac")
 
     def hessian(self, x: Vector, weights: Vector) -> Operator:
@@ -69,7 +69,7 @@ class Function:
                 self.jacobian(x)  # restores the buffers behind the operator that the solver holds
         else:
             source = self.differences.hessian_from_values(
-                lambda z: self._evaluate(z)[None] @ weights, x, self.value(x)[None] @ weights
+                lambda z: self.evaluate(z)[None] @ weights, x, self.value(x)[None] @ weights
             )
         return Operator(source, (x.size, x.size), f"{self.name}hess")
 
@@ -83,13 +83,13 @@ class Function:
                 "derives it from a model in JAX or PyTorch"
             )
 
-    def _visit(self, x: Vector) -> _Visit | None:
-        return next((v for v in reversed(self._visits) if np.array_equal(v.x, x)), None)
-
-    def _evaluate(self, x: Vector) -> Vector:
+    def evaluate(self, x: Vector) -> Vector:
         self.calls[0] += 1
         value = as_real_array(self.fun(x.copy()), f"{self.name}fun").flatten()
         return as_vector(value, self.size, f"{self.name}fun")
+
+    def _visit(self, x: Vector) -> _Visit | None:
+        return next((v for v in reversed(self._visits) if np.array_equal(v.x, x)), None)
 
 
 class Objective(Function):

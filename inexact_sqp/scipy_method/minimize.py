@@ -9,10 +9,12 @@ from scipy.optimize import OptimizeWarning
 
 from ..box import Box
 from ..checks import EPSILON, as_finite_vector, check_functions, check_number
+from ..result import Status
 from . import report
 from .differences import Differences
 from .functions import Objective
 from .program import Program, parse_bounds
+from .resolution import coarseness
 
 if TYPE_CHECKING:
     from ..driver import Driver
@@ -72,6 +74,8 @@ def minimize(
         verbose=is_shown,
         checkpoint=checkpoint,
     )
+    if result.success and (complaint := coarseness(program, result, differences, driver.tol)):
+        result = replace(result, status=Status.STALLED, message=complaint)
     if is_shown:
         print(result)
     return report.final(program, result, has_bounds=box is not None)

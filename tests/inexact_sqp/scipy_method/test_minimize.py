@@ -316,3 +316,52 @@ def test_keep_feasible_is_not_ignored_in_silence():
     with pytest.warns(OptimizeWarning, match="keep_feasible is ignored") as caught:
         minimize(**on_a_sphere(constraints=constraint), method=InexactNewton())
     assert caught[0].filename == __file__
+
+
+def bowl(x):
+    return (x - 3) @ (x - 3)
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+@pytest.mark.parametrize(
+    "fun",
+    [
+        lambda x: round(bowl(x), 0),
+        lambda x: round(bowl(x) / 100, 1),  # no step of the differences leaves the first stair
+        lambda x: 1 + (x[0] - 3) ** 2 + round((x[1] - 3) ** 2, 3),
+    ],
+)
+def test_a_rounded_objective_is_no_success(driver, fun):
+    result = minimize(fun, [0, 0], method=driver())
+    assert (result.success, result.status, result.result.status) == (False, 8, Status.STALLED)
+    assert result.message.startswith("fun moves in jumps")
+
+
+def test_a_rounded_constraint_is_no_success():
+    circle = {"type": "eq", "fun": lambda x: np.floor(1e3 * (x @ x - 2) + 1e-3)}
+    result = minimize(lambda x: x[0], [-1.4, -0.2], constraints=circle, method=InexactNewton())
+    assert not result.success
+    assert result.message.startswith("constraints[0].fun moves in jumps")
+
+
+@pytest.mark.parametrize(
+    ("fun", "options"),
+    [
+        (lambda x: 1.0, {}),
+        (lambda x: (x[0] - 3) ** 2, {}),
+        (lambda x: max(0, 3 - x[0]) ** 2 + max(0, 1 - x[1]) ** 2, {}),
+        (lambda x: (1e4 + rosen(x)) - 1e4, {}),
+        (lambda x: round(bowl(x), 12), {}),
+        (lambda x: round(bowl(x), 6), {"eps": 1e-2, "ftol": 1e-4}),
+    ],
+)
+def test_flat_parts_and_harmless_rounding_are_not_taken_for_jumps(fun, options):
+    result = minimize(fun, [0, 0], method=inexact_sqp.PiecewiseLineSearch(), options=options)
+    assert result.success
+    assert result.fun == pytest.approx(min(fun(np.ones(2)), fun(np.full(2, 3))), abs=1e-6)
+
+
+def test_differences_that_step_over_a_pole_are_no_success():
+    with np.errstate(divide="ignore"):
+        result = minimize(lambda x: np.log(x[0]), [1], bounds=[(0, None)], method=InexactNewton())
+    assert not result.success
