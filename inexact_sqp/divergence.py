@@ -7,12 +7,14 @@ import numpy as np
 from .box import Box
 from .checks import Vector
 from .evaluation import Point, Values
+from .evidence import falls_on, has_feasible_point, turns_up
 from .result import Record, Status, Stop
 from .stopping import Targets, slope_of_violation
 
 _INFINITE = 1e20  # the growth of ‖x‖ that counts as infinite
 _FAR = 1e13  # beyond this, Newton's equations along a ray are singular to working precision
 _BOTTOMLESS = 1e100  # the growth of −f that counts as infinite
+_AWAY, _LARGE = 100, 1e4  # a growth and an entry of x from which a success is looked past
 _NO_BOUND = 1e19  # as other solvers have it
 _NOISY, _PATIENCE = 1e9, 60  # a growth from which rounding may pass for curvature; iterations
 
@@ -30,6 +32,7 @@ class Divergence:
     def __init__(self, start: Point) -> None:
         self._size, self._was_feasible = max(start.x_norm, 1.0), False
         self._depth = _BOTTOMLESS * max(abs(start.f), start.gradient_norm * self._size, 1.0)
+        self._first_f = start.f
         self._last: Values | None = None  # only where there are bounds to run into
 
     def check(self, point: Point, history: list[Record], targets: Targets) -> None:
@@ -40,14 +43,25 @@ class Divergence:
         if growth > _NOISY and not targets.is_stationary and _is_lost_in_rounding(history):
             raise Stop(Status.STALLED, _PROBABLY)
         is_far = point.f < -self._depth or (growth > _FAR and _is_on_a_ray(history[-10:]))
-        if growth <= _INFINITE and not (is_far and _is_way_open(last, point)):
+        is_infinite, has_fallen = growth > _INFINITE, point.f < history[0].fun
+        if not (is_infinite or (is_far and _is_way_open(last, point))):
             return
-        is_feasible = targets.is_feasible or self._is_nearly_feasible(point, history)
-        has_fallen = point.f < history[0].fun
-        if has_fallen and (is_feasible or (growth > _INFINITE and _can_pay(point, history))):
-            raise Stop(Status.UNBOUNDED, _UNBOUNDED)
-        if growth > _INFINITE:
-            raise Stop(Status.STALLED, _DIVERGING + _EITHER * has_fallen)
+        is_near = targets.is_feasible or self._is_nearly_feasible(point, history)
+        if has_fallen and (is_near or (is_infinite and _can_pay(point, history))):
+            if is_near and turns_up(point, -self._depth):
+                return
+            # This far out, a contradiction among the constraints is too small to be seen.
+            shrink = 1 / max(growth, 1.0)
+            if self._was_feasible or has_feasible_point(point, shrink, targets.infeasibility):
+                raise Stop(Status.UNBOUNDED, _UNBOUNDED)
+        elif not is_infinite:
+            return
+        raise Stop(Status.STALLED, _DIVERGING + _EITHER * has_fallen)
+
+    def is_still_falling(self, point: Point) -> bool:
+        """Far from the start, a slope like that of −log x passes for zero, or for rounding."""
+        is_far = point.x_norm > _AWAY * self._size and point.space.max_norm(point.x) > _LARGE
+        return is_far and falls_on(point, 1e-6 * abs(point.f - self._first_f))
 
     def _is_nearly_feasible(self, point: Point, history: list[Record]) -> bool:
         if point.infeasibility <= 1e3 * point.c_noise:  # rounding hides a contradiction too

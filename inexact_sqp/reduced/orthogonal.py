@@ -68,7 +68,8 @@ class SmoothBasis(Decomposition):
             return self._inverse @ c
 
     def reduce(self, v: Vector, accuracy: float) -> tuple[Vector, Vector]:
-        return v @ self.basis, v @ self._inverse
+        with np.errstate(over="ignore", invalid="ignore"):  # the caller looks for inf and NaN
+            return v @ self.basis, v @ self._inverse
 
 
 class Projections(Decomposition):

@@ -1,0 +1,65 @@
+"""Iterates that go far: a slow fall, a distant minimum, and constraints that cannot be met."""
+
+import numpy as np
+import pytest
+
+from inexact_sqp import (
+    InexactNewton,
+    PiecewiseLineSearch,
+    Problem,
+    ReducedSecant,
+    Status,
+    VariableMetric,
+)
+
+DRIVERS = [InexactNewton, VariableMetric, ReducedSecant, PiecewiseLineSearch]
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+@pytest.mark.parametrize("n", [1, 3])
+def test_a_minimum_at_1e22_is_reached(driver, n):
+    problem = Problem(objective=lambda x: x @ x / 2e22 - x.sum(), gradient=lambda x: x / 1e22 - 1)
+    result = driver().solve(problem, np.zeros(n))
+    assert result.success
+    assert result.x == pytest.approx(np.full(n, 1e22), rel=1e-4)
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_a_distant_minimum_on_a_line_is_not_unbounded(driver):
+    problem = Problem(
+        objective=lambda x: 1e14 * np.exp(x[0] / 1e15) - x[1],
+        gradient=lambda x: [np.exp(x[0] / 1e15) / 10, -1],
+        constraints=lambda x: x[0] - x[1] - 1,
+        jacobian=lambda x: [1, -1],
+    )
+    with np.errstate(over="ignore"):
+        assert driver(max_iterations=60).solve(problem, [0, 0]).status is not Status.UNBOUNDED
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+@pytest.mark.parametrize(
+    ("power", "c", "a", "x0"),
+    [
+        (
+            1,
+            lambda x: (x[0] * x[2]) ** 2 + 1,
+            lambda x: 2 * x[0] * x[2] * np.array([x[2], 0, x[0]]),
+            [3, 1, 2],
+        ),
+        (
+            2,
+            lambda x: (x[0] - x[2]) ** 2 + 1,
+            lambda x: 2 * (x[0] - x[2]) * np.array([1, 0, -1]),
+            [1, 0, 0],
+        ),
+    ],
+)
+def test_a_violation_that_is_small_beside_x_is_not_feasibility(driver, power, c, a, x0):
+    problem = Problem(
+        objective=lambda x: -(x[2] ** power),
+        gradient=lambda x: [0, 0, -power * x[2] ** (power - 1)],
+        constraints=c,
+        jacobian=a,
+    )
+    result = driver(max_iterations=60).solve(problem, x0)
+    assert result.status not in (Status.UNBOUNDED, Status.CONVERGED)
