@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 from benchmarks import machine
+from benchmarks.arguments import at_least
 from benchmarks.arrays import Vector
 from benchmarks.check import check
 from benchmarks.models import MODELS
@@ -40,7 +41,7 @@ CASES: dict[str, Maker] = {
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("table", choices=("cost", "krylov"))
-    parser.add_argument("--grid", type=int, nargs="+", default=[63], metavar="N")
+    parser.add_argument("--grid", type=at_least(2), nargs="+", default=[63], metavar="N")
     parser.add_argument("--dim", type=int, choices=(2, 3), default=2)
     parser.add_argument("--repeats", type=int, default=3, help="of each timed pair (cost)")
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES), help="(krylov)")

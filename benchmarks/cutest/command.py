@@ -6,8 +6,8 @@ import json
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from pathlib import Path
 
+from benchmarks.arguments import at_least, output_file, positive
 from benchmarks.cutest import collection, report
 from benchmarks.cutest.runs import Run, Settings, run_named
 from benchmarks.cutest.solvers import DRIVERS, PEERS, parse_solver
@@ -33,22 +33,35 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--no-hessian", action="store_true", help="give first derivatives only")
     several = partial(add, nargs="+", default=[])
-    several("--seeds", type=_seed, metavar="N", help="a sweep from each seed's perturbed starts")
-    several("--f-scales", type=_positive, metavar="S", help="a sweep with f times each factor")
-    several("--c-scales", type=_positive, metavar="S", help="a sweep with c times each factor")
-    add("--max-iterations", type=_count, default=1000, metavar="N", help="(default: %(default)s)")
+    several(
+        "--seeds", type=at_least(0), metavar="N", help="a sweep from each seed's perturbed starts"
+    )
+    several("--f-scales", type=positive, metavar="S", help="a sweep with f times each factor")
+    several("--c-scales", type=positive, metavar="S", help="a sweep with c times each factor")
+    add(
+        "--max-iterations",
+        type=at_least(1),
+        default=1000,
+        metavar="N",
+        help="(default: %(default)s)",
+    )
     add(
         "--cpu-limit",
-        type=_positive,
+        type=positive,
         default=10.0,
         metavar="SECONDS",
         help="for each solve, checked between iterations (default: %(default)g)",
     )
-    add("--jobs", type=_count, default=1, metavar="N", help="processes (default: %(default)s)")
+    add("--jobs", type=at_least(1), default=1, metavar="N", help="processes (default: %(default)s)")
     add("--rows", action="store_true", help="print a row for each solve")
     add("--verbose", action="store_true", help="print each solver's iterations, and its row")
-    add("--json", type=Path, metavar="FILE", help="write a line of JSON for each solve")
-    add("--profile", type=Path, metavar="FILE", help="draw Dolan-Moré profiles of the solvers")
+    add("--json", type=output_file, metavar="FILE", help="write a line of JSON for each solve")
+    add(
+        "--profile",
+        type=output_file,
+        metavar="FILE",
+        help="draw Dolan-Moré profiles of the solvers",
+    )
     parser.set_defaults(run=partial(run, parser))
 
 
@@ -58,9 +71,6 @@ def run(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
         solvers = [parse_solver(text) for text in dict.fromkeys(arguments.solvers)]
         if arguments.profile:
             from benchmarks.cutest import profiles  # needs matplotlib
-        for path in filter(None, (arguments.json, arguments.profile)):
-            if not path.parent.is_dir():
-                raise ValueError(f"cannot write {path}: there is no directory {path.parent}")
     except (ImportError, TypeError, ValueError) as error:
         parser.error(str(error))
     scalings = [{"f_scale": scale} for scale in arguments.f_scales]
@@ -101,19 +111,3 @@ def _sweep(work: Callable[[str], list[Run]], names: list[str], jobs: int) -> Ite
         return
     with ProcessPoolExecutor(jobs) as pool:
         yield from (one for runs in pool.map(work, names) for one in runs)
-
-
-def _positive(text: str) -> float:
-    if not 0 < float(text) < float("inf"):
-        raise argparse.ArgumentTypeError(f"must be positive and finite, got {text}")
-    return float(text)
-
-
-def _seed(text: str) -> int:
-    if int(text) < 0:
-        raise argparse.ArgumentTypeError(f"must not be negative, got {text}")
-    return int(text)
-
-
-def _count(text: str) -> int:
-    return int(_positive(str(int(text))))

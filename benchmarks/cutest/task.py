@@ -36,12 +36,12 @@ class Answer:
 
 
 class Task:
-    """The scaled functions, with dense derivatives. `original` is for the check alone."""
+    """The scaled functions, with dense derivatives."""
 
     def __init__(
         self, original: Model, variant: Variant, max_iterations: int, cpu_limit: float
     ) -> None:
-        self.original, self.max_iterations = original, max_iterations
+        self._original, self.max_iterations = original, max_iterations
         self._f_scale, self._c_scale = variant.f_scale, variant.c_scale
         self.n, self.m = original.n, original.m
         self.lower, self.upper = original.lower, original.upper
@@ -70,16 +70,16 @@ class Task:
 
     def objective(self, x: Vector) -> float:
         self.evaluations += 1
-        return self._f_scale * self.original.values(x)[0]
+        return self._f_scale * self._original.values(x)[0]
 
     def constraints(self, x: Vector) -> Vector:
-        return self._c_scale * self.original.values(x)[1]
+        return self._c_scale * self._original.values(x)[1]
 
     def gradient(self, x: Vector) -> Vector:
-        return self._f_scale * self.original.gradient(x)
+        return self._f_scale * self._original.gradient(x)
 
     def jacobian(self, x: Vector) -> Vector:
-        return self._c_scale * self.original.jacobian(x)
+        return self._c_scale * self._original.jacobian(x)
 
     def hessian(self, x: Vector, multipliers: Vector, f_weight: float = 1.0) -> Vector:
-        return self.original.hessian(x, self._c_scale * multipliers, self._f_scale * f_weight)
+        return self._original.hessian(x, self._c_scale * multipliers, self._f_scale * f_weight)

@@ -1,10 +1,10 @@
 """Print the tables of Gilbert (1997) beside our own runs of its algorithms."""
 
 import argparse
-import math
 from collections import Counter
 from collections.abc import Iterable
 
+from benchmarks.arguments import positive
 from benchmarks.papers import published
 from benchmarks.papers.problems import SIZES, condition_number, on_sphere
 from benchmarks.papers.runs import VARIANTS, stages, sweep
@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "The exit status is 1 if PLS-rst fails or one of its totals is marked."
     parser.add_argument(
         "--first-step",
-        type=float,
+        type=positive,
         default=VARIANTS["PLS-rst"].first_step,
         metavar="LENGTH",
         help="scales the first matrix, which the paper does not give (default: %(default)g)",
@@ -30,8 +30,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if not 0 < arguments.first_step < math.inf:
-        raise SystemExit(f"--first-step: expected a positive number, got {arguments.first_step}")
     print(LEGEND)
     _print_problems()
     status, first_lin = 0, {}

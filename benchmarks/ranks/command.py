@@ -12,17 +12,19 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks import machine
+from benchmarks.arguments import at_least
 from benchmarks.optima import OPTIMA
-
-from .projection import projection
+from benchmarks.ranks.projection import projection
 
 _ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"], "1")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--grid", type=int, default=63, help="points a side (63)")
+    parser.add_argument("--grid", type=at_least(2), default=63, help="points a side (63)")
     parser.add_argument("--dim", type=int, default=3, choices=(2, 3), help="dimension (3)")
-    parser.add_argument("--ranks", type=int, nargs="+", default=[2], help="beside one rank (2)")
+    parser.add_argument(
+        "--ranks", type=at_least(1), nargs="+", default=[2], help="beside one rank (2)"
+    )
     parser.add_argument("--repeats", type=int, default=3, help="the quickest counts (3)")
     parser.set_defaults(run=run)
 
