@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from benchmarks.arrays import Vector
+from benchmarks.optima import OPTIMA
 
 # Every solver is asked for PDE residual and Lagrangian gradient of about this relative size.
 TOLERANCE = 1e-8
@@ -21,6 +22,10 @@ class Case:
         if self.model == "boundary_control":
             return int((self.grid + 2 * self.dim) * self.grid ** (self.dim - 1))
         return int(2 * self.grid**self.dim)
+
+    @property
+    def optimum(self) -> float | None:
+        return OPTIMA.get((self.model, self.grid, self.dim))
 
     def __str__(self) -> str:
         return f"{self.model} {self.grid}^{self.dim}"

@@ -1,18 +1,14 @@
 """Time our drivers against other solvers, and check every answer."""
 
 import argparse
-import math
-from collections.abc import Callable
-from typing import TypeVar
 
 from benchmarks import machine
+from benchmarks.arguments import at_least, positive
 from benchmarks.models import MODELS
 from benchmarks.peers import table
 from benchmarks.peers.case import Case
-from benchmarks.peers.compare import compare, known_optimum
+from benchmarks.peers.compare import compare
 from benchmarks.peers.solvers import SOLVERS
-
-Number = TypeVar("Number", int, float)
 
 DEFAULT_CASES = (
     Case("semilinear_control", 63, 2),
@@ -24,19 +20,9 @@ DEFAULT_CASES = (
     Case("boundary_control", 127, 2),
 )
 TAKE_BOUNDS = {
-    "bounded_semilinear": ("ours", "ipopt", "lbfgs"),
-    "boundary_control": ("ours", "ipopt"),
+    "bounded_semilinear": ("ours", "ipopt", "ipopt-defaults", "lbfgs"),
+    "boundary_control": ("ours", "ipopt", "ipopt-defaults"),
 }
-
-
-def _at_least(kind: Callable[[str], Number], least: Number) -> Callable[[str], Number]:
-    def number(text: str) -> Number:
-        value = kind(text)
-        if not least <= value < math.inf:
-            raise argparse.ArgumentTypeError(f"must be finite and at least {least}, got {text}")
-        return value
-
-    return number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--model", choices=MODELS, help="default with --grid: semilinear_control")
     parser.add_argument(
-        "--grid", type=_at_least(int, 2), nargs="+", metavar="N", help="points or cells a side"
+        "--grid", type=at_least(2), nargs="+", metavar="N", help="points or cells a side"
     )
     parser.add_argument("--dim", type=int, choices=(2, 3), help="default with --grid: 2")
     parser.add_argument(
@@ -59,14 +45,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--time-limit",
-        type=_at_least(float, 0.1),
+        type=positive,
         default=120.0,
         metavar="SECONDS",
         help="for each solver's process; solves finished by then count (default: %(default)g)",
     )
     parser.add_argument(
         "--repeats",
-        type=_at_least(int, 0),
+        type=at_least(0),
         default=3,
         metavar="N",
         help="solves after the first, whose median is reported (default: %(default)s)",
@@ -88,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
     blas: dict[str, None] = {}
     status = 0
     for case in select_cases(arguments.model, arguments.grid, arguments.dim):
-        print(f"\n{table.heading(case, known_optimum(case))}", flush=True)
+        print(f"\n{table.heading(case)}", flush=True)
         able = TAKE_BOUNDS.get(case.model, SOLVERS)
         solvers = [s for s in chosen if s.only_model in (None, case.model) and s.name in able]
         ours = None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from benchmarks.check import Verdict
 from benchmarks.peers.case import Case
+from benchmarks.peers.solvers import SOLVERS
 from benchmarks.peers.worker import Report
 
 LEGEND = """\
@@ -27,7 +28,7 @@ COLUMNS = {
     "PDE": 7,
     "gradient": 10,
 }
-NAME_WIDTH = 13
+NAME_WIDTH = max(map(len, SOLVERS))
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,8 @@ def typical_time(report: Report) -> float:
     return statistics.median(report.seconds[1:] or report.seconds)
 
 
-def heading(case: Case, optimum: float | None) -> str:
-    known = "no known optimum" if optimum is None else f"optimum {optimum:.9g}"
+def heading(case: Case) -> str:
+    known = "no known optimum" if case.optimum is None else f"optimum {case.optimum:.9g}"
     return f"{case}: {case.variables:,} variables, {known}\n{_line('solver', list(COLUMNS))}"
 
 

@@ -3,16 +3,16 @@
 import argparse
 import json
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 from benchmarks import machine
+from benchmarks.arguments import at_least, output_file, positive
 from benchmarks.peers import table
 from benchmarks.peers.solvers import SOLVERS
-from benchmarks.scaling import sizes
+from benchmarks.scaling import growth, sizes
 
-PARTS = (*sizes.SERIES, "alpha", "stopping", "bandwidth")
-DEFAULT_SOLVERS = ["ours", "ours-general", "ipopt", "rol", "lbfgs", "forward"]
+PARTS = (*sizes.SERIES, "growth", "alpha", "stopping", "bandwidth")
+DEFAULT_SOLVERS = ["ours", "ours-general", "ipopt", "ipopt-defaults", "rol", "lbfgs", "forward"]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,19 +20,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--parts", nargs="+", choices=PARTS, default=list(PARTS), help="default: all")
     add("--solvers", nargs="+", choices=SOLVERS, default=DEFAULT_SOLVERS, metavar="NAME")
-    add("--largest", type=float, default=2e7, metavar="N", help="variables (default: %(default)g)")
-    add("--repeats", type=int, default=3, metavar="N", help="solves after the first (default: 3)")
-    add("--time-limit", type=float, default=150, metavar="SECONDS", help="a process (default: 150)")
-    add("--grid", type=int, default=127, help="for alpha and stopping (default: %(default)s)")
-    add("--json", type=Path, metavar="FILE", help="write the results, with hardware and versions")
-    add("--plot", type=Path, metavar="FILE", help="draw time, memory and iterations against n")
+    add("--largest", type=positive, default=2e7, metavar="N", help="variables (default: 2e7)")
+    add("--repeats", type=at_least(0), default=3, metavar="N", help="after the first (default: 3)")
+    add(
+        "--time-limit",
+        type=positive,
+        default=150,
+        metavar="SECONDS",
+        help="a process (default: 150)",
+    )
+    add("--grid", type=at_least(2), default=127, help="for alpha and stopping (default: 127)")
+    add("--json", type=output_file, metavar="FILE", help="write results, hardware and versions")
+    add("--plot", type=output_file, metavar="FILE", help="draw time, memory and iterations")
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    for path in filter(None, (arguments.json, arguments.plot)):
-        if not path.parent.is_dir():
-            raise SystemExit(f"error: the folder of {path} does not exist")
     print(f"{machine.describe()}\n\n{table.LEGEND}", flush=True)
     results: dict[str, Any] = {"machine": machine.describe().splitlines(), "sizes": []}
     is_right = True
@@ -50,10 +53,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _measure(part: str, arguments: argparse.Namespace) -> Iterable[dict[str, Any]]:
+    limits = arguments.largest, arguments.repeats, arguments.time_limit
     if part in sizes.SERIES:
         solvers = [solver for name, solver in SOLVERS.items() if name in arguments.solvers]
-        limits = arguments.largest, arguments.repeats, arguments.time_limit
         return sizes.measure(part, solvers, *limits)
+    if part == "growth":
+        return growth.measure(*limits)
     if part == "bandwidth":
         from benchmarks.scaling import bandwidth
 

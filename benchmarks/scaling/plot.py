@@ -10,6 +10,7 @@ _STYLES = {
     "ours": ("InexactNewton", "C0", "o-"),
     "ours-general": ('with "general"', "C9", "o--"),
     "ipopt": ("Ipopt", "C3", "s-"),
+    "ipopt-defaults": ("Ipopt, untuned", "C6", "s--"),
     "rol": ("ROL", "C1", "^-"),
     "lbfgs": ("adjoint L-BFGS", "C2", "v-"),
     "forward": ("one forward solve", "0.5", ".:"),
@@ -38,5 +39,11 @@ def draw(records: list[dict[str, Any]], path: Path) -> None:
                     axes.grid(visible=True, alpha=0.3)
     for axes, label in zip(grid[:, 0], _PANELS.values(), strict=True):
         axes.set_ylabel(label)
-    figure.legend(lines.values(), lines, loc="outside upper center", ncols=6, frameon=False)
+    figure.legend(
+        lines.values(),
+        lines,
+        loc="outside upper center",
+        ncols=7 if len(names) > 3 else 4,
+        frameon=False,
+    )
     figure.savefig(path, dpi=90)

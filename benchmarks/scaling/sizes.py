@@ -5,7 +5,7 @@ from typing import Any
 
 from benchmarks.peers import table
 from benchmarks.peers.case import Case
-from benchmarks.peers.compare import compare, known_optimum
+from benchmarks.peers.compare import compare
 from benchmarks.peers.solvers import Solver
 
 SERIES = {
@@ -22,7 +22,7 @@ _GROWTH = 1.5  # the power of n by which a peer's next time is foreseen
 def measure(
     name: str, solvers: Sequence[Solver], largest: float, repeats: int, time_limit: float
 ) -> Iterator[dict[str, Any]]:
-    """Print each case's table, and yield a record for each solver that gave an answer."""
+    """Print each case's table, and yield a record for each of its rows."""
     pace: dict[str, float] = {}  # seconds over n to the power _GROWTH
     for case in (case for case in SERIES[name] if case.variables <= largest):
         n, is_large = case.variables, case.variables > _LARGEST_SHARED
@@ -33,18 +33,25 @@ def measure(
             and (solver.name == "ours" or not is_large)
             and (solver.ours or pace.get(solver.name, 0.0) * n**_GROWTH <= time_limit)
         ]
-        print(f"\n{table.heading(case, known_optimum(case))}", flush=True)
-        limit = time_limit * max(n / _LARGEST_SHARED, 1)
+        print(f"\n{table.heading(case)}", flush=True)
+        limit = allowance(case, time_limit)
         rows = compare(case, chosen, repeats * (n <= _LARGEST_REPEATED), limit, not is_large)
         ours = next((row for row in rows if row.solver == "ours"), None)
         for row in rows:
             print(table.format_row(row, case, ours), flush=True)
-            record = {"series": name, "grid": case.grid, "variables": n, "solver": row.solver}
-            record["fault"] = row.verdict.fault
             if "timed out" in (row.verdict.fault or ""):
                 pace[row.solver] = float("inf")
             if row.report:
-                seconds = table.typical_time(row.report)
-                pace[row.solver] = seconds / n**_GROWTH
-                record |= {"median": seconds, **vars(row.report)}
-            yield record
+                pace[row.solver] = table.typical_time(row.report) / n**_GROWTH
+            yield {"series": name, **record(case, row)}
+
+
+def allowance(case: Case, time_limit: float) -> float:
+    """The time limit, which grows with the largest cases."""
+    return time_limit * max(case.variables / _LARGEST_SHARED, 1)
+
+
+def record(case: Case, row: table.Row) -> dict[str, Any]:
+    known = {"grid": case.grid, "variables": case.variables, "solver": row.solver}
+    measured = {"median": table.typical_time(row.report), **vars(row.report)} if row.report else {}
+    return {**known, "fault": row.verdict.fault, **measured}

@@ -6,7 +6,6 @@ import pytest
 
 from benchmarks.check import check
 from benchmarks.models import MODELS
-from benchmarks.optima import OPTIMA
 from benchmarks.peers.case import Answer, Case
 from benchmarks.peers.solvers import SOLVERS
 
@@ -16,13 +15,13 @@ PAIRS += [(name, Case("bounded_semilinear", 63, 2)) for name in ("ipopt", "lbfgs
 PAIRS += [("ipopt", Case("boundary_control", 63, 2))]
 
 
-def checked_answer(name: str, case: Case, optimum: float | None = None) -> Answer:
+def checked_answer(name: str, case: Case) -> Answer:
     solver = SOLVERS[name]
     if solver.requires:
         pytest.importorskip(solver.requires)
     module, function = solver.entry.split(":")
     answer = getattr(importlib.import_module(module), function)(case)()
-    assert check(MODELS[case.model](case.grid, case.dim), answer.x, optimum).fault is None
+    assert check(MODELS[case.model](case.grid, case.dim), answer.x, case.optimum).fault is None
     assert answer.converged
     return answer
 
@@ -31,13 +30,19 @@ def checked_answer(name: str, case: Case, optimum: float | None = None) -> Answe
     ("name", "case"), [*PAIRS, ("lbfgs", Case("diffusion_inverse", 16, 3))], ids=str
 )
 def test_peer_reaches_the_known_optimum(name: str, case: Case) -> None:
-    checked_answer(name, case, OPTIMA[case.model, case.grid, case.dim])
+    assert case.optimum
+    checked_answer(name, case)
 
 
 @pytest.mark.parametrize("name", ["lbfgs", "rol"])
 @pytest.mark.parametrize(("grid", "dim"), [(8, 2), (16, 2), (4, 3), (8, 3)])
 def test_no_first_step_overflows_on_a_coarse_inverse_model(name: str, grid: int, dim: int) -> None:
     checked_answer(name, Case("diffusion_inverse", grid, dim))
+
+
+def test_ipopt_is_tuned_beside_its_defaults() -> None:
+    tuned, stock = (checked_answer(name, SMALL[1]) for name in ("ipopt", "ipopt-defaults"))
+    assert 2 * tuned.outer < stock.outer
 
 
 @pytest.mark.parametrize(("case", "outer", "inner"), [(SMALL[0], 6, 60), (SMALL[1], 13, 220)])

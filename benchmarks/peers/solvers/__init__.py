@@ -1,4 +1,4 @@
-"""The solvers under comparison, one a module.
+"""The solvers under comparison.
 
 They are named here and imported only in the process that runs them, so that nobody's peak memory
 includes another's libraries.
@@ -32,9 +32,10 @@ SOLVERS = {
             only_model="semilinear_control",
         ),
         Solver("ours-no-hessian", f"{__name__}.ours:prepare_without_hessian", ours=True),
-        Solver("piecewise", f"{__name__}.reduced:prepare_piecewise", ours=True),
-        Solver("reduced", f"{__name__}.reduced:prepare_secant", ours=True),
+        Solver("piecewise", f"{__name__}.ours:prepare_piecewise", ours=True),
+        Solver("reduced", f"{__name__}.ours:prepare_secant", ours=True),
         Solver("ipopt", f"{__name__}.ipopt:prepare", requires="casadi"),
+        Solver("ipopt-defaults", f"{__name__}.ipopt:prepare_defaults", requires="casadi"),
         Solver("rol", f"{__name__}.rol:prepare", requires="pyrol", serial_blas=True),
         Solver("lbfgs", f"{__name__}.lbfgs:prepare", serial_blas=True),
         Solver("trust-constr", f"{__name__}.trust_constr:prepare"),

@@ -11,10 +11,8 @@ from benchmarks.models import MODELS, BoundaryControl, DiffusionInverse, Model, 
 from benchmarks.models.diffusion import SOURCE
 from benchmarks.peers.case import TOLERANCE, Answer, Case, Solve
 
-OPTIONS: dict[str, Any] = {
-    "print_level": 0,
-    "sb": "yes",
-    "tol": TOLERANCE,
+STOCK = {"print_level": 0, "sb": "yes", "tol": TOLERANCE}
+TUNED = STOCK | {
     "constr_viol_tol": 100 * TOLERANCE,  # absolute and unscaled; the sources are of size 10 to 500
     # Zero first multipliers save a factorization, and on the inverse model most iterations.
     "constr_mult_init_max": 0.0,
@@ -39,13 +37,21 @@ def _residual(model: Model, y: Any, u: Any) -> Any:
 
 
 def prepare(case: Case) -> Solve:
+    return _prepare(case, TUNED | {"mumps_pivot_order": PIVOT_ORDER[case.dim]})
+
+
+def prepare_defaults(case: Case) -> Solve:
+    """What a user gets who sets no option. It is quoted beside the tuned one, never instead."""
+    return _prepare(case, STOCK)
+
+
+def _prepare(case: Case, options: dict[str, Any]) -> Solve:
     model = MODELS[case.model](case.grid, case.dim)
     x = casadi.MX.sym("x", model.variables)
     y, u = x[: model.states], x[model.states :]
     misfit = casadi.sumsqr(y - casadi.DM(model.target))
     cost = casadi.dot(u, _times(model.regularization, u))
     program = {"x": x, "f": 0.5 * (misfit + cost), "g": _residual(model, y, u)}
-    options = OPTIONS | {"mumps_pivot_order": PIVOT_ORDER[case.dim]}
     lower, upper = model.bounds or (-np.inf, np.inf)
     # This derives the derivative graphs, which is model construction. MUMPS runs in the call.
     solver = casadi.nlpsol("ipopt", "ipopt", program, {"print_time": False, "ipopt": options})
