@@ -8,14 +8,14 @@ SciPy matrices.
 from typing import Any, Literal
 
 import numpy as np
-from scipy import sparse
 
 from inexact_sqp.box import BoundsLike
 from inexact_sqp.checks import Vector, check_number
 
 from ..pde import PDEProblem
 from ..petsc import as_operator, load_petsc
-from .mesh import check_mesh, inner, product_of
+from .mesh import check_mesh
+from .semilinear import on_points
 
 
 def semilinear_dmda(
@@ -33,45 +33,27 @@ def semilinear_dmda(
     petsc = load_petsc()
     mesh = petsc.DMDA().create([grid] * dim, stencil_width=1, stencil_type="star", comm=comm)
     comm, h = mesh.comm.tompi4py() if comm is None else comm, 1 / (grid + 1)
-    w = h**dim
     # A DMDA's first axis is the fastest, and NumPy's last.
     axes = [h * np.arange(low + 1, high + 1) for low, high in reversed(mesh.getRanges())]
-    centred = zip(axes, (0.4, 0.55, 0.5), strict=False)
-    target = 8 * product_of([np.exp(-20 * (points - middle) ** 2) for points, middle in centred])
-    target -= 3 * product_of([np.sin(2 * np.pi * points) for points in axes])
-    size = target.size
-    stiffness = _laplacian(mesh, w / h**2)
+    stiffness = _laplacian(mesh, h**dim / h**2)
     linearized, diagonal = stiffness.copy(), mesh.createGlobalVec()
-    apply_stiffness, c_y = as_operator(stiffness), as_operator(linearized)
-    c_u = -w * sparse.eye_array(size)
+    c_y = as_operator(linearized)
 
-    def objective(y: Vector, u: Vector) -> float:
-        misfit = y - target
-        return w / 2 * float(comm.allreduce(inner(misfit, misfit) + alpha * inner(u, u)))
-
-    def jacobian(y: Vector, u: Vector) -> tuple[Any, Any]:
-        diagonal.setArray(2 * dim * w / h**2 + 3 * w * y * y)
+    def with_diagonal(entries: Vector) -> Any:
+        diagonal.setArray(entries)
         linearized.setDiagonal(diagonal)
-        return c_y, c_u
+        return c_y
 
-    def hessian(y: Vector, u: Vector, adjoint: Vector) -> Any:
-        entries = np.concatenate([w * (1 + 6 * y * adjoint), np.full(size, alpha * w)])
-        return sparse.diags_array(entries)
-
-    problem = PDEProblem(
-        states=size,
-        controls=size,
-        objective=objective,
-        gradient=lambda y, u: (w * (y - target), alpha * w * u),
-        residual=lambda y, u: apply_stiffness @ y + w * (y * y * y - u),
-        jacobian=jacobian,
-        hessian=hessian,
-        regularization=alpha * w * sparse.eye_array(size),
+    return on_points(
+        axes,
+        h,
+        alpha,
+        as_operator(stiffness),
+        with_diagonal,
+        comm,
         control_bounds=control_bounds,
         preconditioner=preconditioner,
-        comm=comm,
     )
-    return problem, np.zeros(2 * size)
 
 
 def _laplacian(mesh: Any, weight: float) -> Any:
