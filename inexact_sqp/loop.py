@@ -85,7 +85,8 @@ class Loop:
         self._point, self._iteration, self._test, self._monitor = start, iteration, test, monitor
         self._evaluator, self._journal = start.evaluator, Journal(monitor, start)
         self._divergence = Divergence(start)
-        self._is_settled = test.is_settled(start, None)
+        self._estimate: Estimate | None = None  # from the step to this point
+        self._owes_step = False  # after a resume, which has no estimate
         self._checkpoint: Checkpoint | None = None
 
     def keep_in(self, checkpoint: Checkpoint) -> None:
@@ -95,7 +96,7 @@ class Loop:
         if resumed := checkpoint.resume(self._journal, self._monitor, self._evaluator):
             self._point.release()
             self._point, state = resumed
-            self._is_settled = False
+            self._owes_step = True
             if state is not None:
                 self._iteration.restore(state)
         else:
@@ -109,7 +110,7 @@ class Loop:
             self._show()
             while True:
                 targets = self._test(self._point)
-                if targets.are_met and self._is_settled:
+                if targets.are_met and self._is_settled():
                     raise self._success()
                 self._check_limits(targets, max_iterations, is_stop_asked)
                 self._advance(targets)
@@ -143,6 +144,9 @@ class Loop:
         is_slow = status is Status.STALLED and self._monitor.inner_iterations >= 50 * len(history)
         return failed >= 2 or unfinished >= 500 or (is_slow and self._point.has_preconditioner)
 
+    def _is_settled(self) -> bool:
+        return not self._owes_step and self._test.is_settled(self._point, self._estimate)
+
     def _success(self) -> Stop:
         return Stop(Status.CONVERGED, _SUCCESS + _DEGENERATE * self._point.is_degenerate)
 
@@ -157,25 +161,25 @@ class Loop:
 
     def _advance(self, targets: Targets) -> None:
         inner_before, old = self._monitor.inner_iterations, self._point
+        self._estimate, self._owes_step = None, False
         self._monitor.begin_step()
         try:
             if old.evaluator.automatic:
                 old.evaluator.automatic.prepare(old)
             move = self._iteration(old, targets)
         except Stall as stall:
-            is_settled = targets.is_at_rounding_level or self._test.is_settled(old, stall.estimate)
-            if targets.are_met and is_settled:
+            self._estimate = stall.estimate
+            if targets.are_met and (targets.is_at_rounding_level or self._is_settled()):
                 raise self._success() from None
             if not targets.is_feasible and self._is_c_least():
                 raise Stop(Status.INFEASIBLE, INFEASIBLE_MESSAGE) from None
             raise
         old.release()
-        self._point, estimate = self._arrive(move.values, move), move.estimate
+        self._point, self._estimate = self._arrive(move.values, move), move.estimate
         if not math.isfinite(self._point.optimality):
-            self._point, estimate = self._retreat(old, move), None
+            self._point, self._estimate = self._retreat(old, move), None
         inner = self._monitor.inner_iterations - inner_before
         self._journal.add(self._point, {"inner_iterations": inner, **move.details})
-        self._is_settled = self._test.is_settled(self._point, estimate)
 
     def _arrive(self, values: Values, move: Move) -> Point:
         if isinstance(values, Point):  # the driver has the derivatives already
