@@ -110,7 +110,7 @@ class Loop:
             self._show()
             while True:
                 targets = self._test(self._point)
-                if targets.are_met and self._is_settled():
+                if self._is_solved(targets):
                     raise self._success()
                 self._check_limits(targets, max_iterations, is_stop_asked)
                 self._advance(targets)
@@ -144,8 +144,12 @@ class Loop:
         is_slow = status is Status.STALLED and self._monitor.inner_iterations >= 50 * len(history)
         return failed >= 2 or unfinished >= 500 or (is_slow and self._point.has_preconditioner)
 
-    def _is_settled(self) -> bool:
-        return not self._owes_step and self._test.is_settled(self._point, self._estimate)
+    def _is_solved(self, targets: Targets, has_stalled: bool = False) -> bool:
+        if not targets.are_met or self._owes_step:
+            return False
+        is_settled = has_stalled and targets.is_at_rounding_level
+        is_settled = is_settled or self._test.is_settled(self._point, self._estimate)
+        return is_settled and not self._divergence.is_still_falling(self._point)
 
     def _success(self) -> Stop:
         return Stop(Status.CONVERGED, _SUCCESS + _DEGENERATE * self._point.is_degenerate)
@@ -169,7 +173,7 @@ class Loop:
             move = self._iteration(old, targets)
         except Stall as stall:
             self._estimate = stall.estimate
-            if targets.are_met and (targets.is_at_rounding_level or self._is_settled()):
+            if self._is_solved(targets, has_stalled=True):
                 raise self._success() from None
             if not targets.is_feasible and self._is_c_least():
                 raise Stop(Status.INFEASIBLE, INFEASIBLE_MESSAGE) from None
