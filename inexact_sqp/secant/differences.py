@@ -13,10 +13,13 @@ from .nearby import NearbyGradient, lend_hessian
 # The largest relative change of an entry of x. A product's is well above √eps: most entries
 # move far less than the one that sets ε, and a PDE's Aᵀλ loses digits by cancellation.
 _COLUMN_STEP, _PRODUCT_STEP = 3e-8, 1e-6
+_LONG_STEP = 1e-3  # for a gradient in single precision
 _MOST_COLUMNS = 100
 
 
-def difference_hessian(point: Point, typical: float, may_form: bool = True) -> OperatorLike:
+def difference_hessian(
+    point: Point, typical: float, may_form: bool = True, checks_step: bool = False
+) -> OperatorLike:
     """W at the point, for entries of x that count as at least `typical` in size.
 
     A small problem without a preconditioner takes about n products a step anyway. There the
@@ -24,7 +27,10 @@ def difference_hessian(point: Point, typical: float, may_form: bool = True) -> O
     """
     is_small = point.space.ranks == 1 and point.n <= _MOST_COLUMNS  # and on one process
     is_formed = may_form and is_small and not point.has_preconditioner
-    product = _Differences(point, typical, _COLUMN_STEP if is_formed else _PRODUCT_STEP)
+    step = _COLUMN_STEP if is_formed else _PRODUCT_STEP
+    if checks_step and not _is_steady(point, typical, step):
+        step = _LONG_STEP if _is_steady(point, typical, _LONG_STEP / 8) else step
+    product = _Differences(point, typical, step)
     operator = InPlaceOperator((point.n, point.n), product, product)
     if not is_formed:
         return operator
@@ -34,9 +40,20 @@ def difference_hessian(point: Point, typical: float, may_form: bool = True) -> O
 
 def measure_hessian(point: Point, may_form: bool = True) -> None:
     """Put differences in the place of a secant matrix, at this point only."""
-    source = lend_hessian(point, difference_hessian(point, TypicalSize()(point), may_form))
+    measured = difference_hessian(point, TypicalSize()(point), may_form, checks_step=True)
+    source = lend_hessian(point, measured)
     point._drop("hessian_norm")
     point.hessian = Operator(source, (point.n, point.n), "hessian")
+
+
+def _is_steady(point: Point, typical: float, step: float) -> bool:
+    """Whether a product is much the same with this step and with eight times as much."""
+    v = point.space.probe(point.n) * np.maximum(np.abs(point.x), typical)
+    image = np.empty(point.n)
+    _Differences(point, typical, 8 * step)(v, image, 1.0, add=False)
+    size = point.space.norm(image)
+    _Differences(point, typical, step)(v, image, -1.0, add=True)
+    return point.space.norm(image) <= 0.01 * size
 
 
 class _Differences:

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from inexact_sqp import CannotEvaluate, InexactNewton, Problem
 from inexact_sqp.evaluation import Evaluator, Point
-from inexact_sqp.secant.differences import difference_hessian
+from inexact_sqp.secant.differences import difference_hessian, measure_hessian
 from operators import gallery
 from tests.problems import PUBLISHED, altered
 
@@ -121,3 +121,12 @@ def test_under_the_barrier(approximation):
     result = InexactNewton(hessian_approximation=approximation).solve(problem, [0.2, 0.2, 0.2])
     rest = np.exp(-costs[1:])
     assert result.success and np.allclose(result.x, [0.6, *0.4 * rest / rest.sum()], atol=1e-6)
+
+
+@pytest.mark.parametrize("n", [8, 150])
+def test_the_measured_curvature_survives_a_gradient_in_single_precision(n):
+    x = np.random.default_rng(n).uniform(-2, 2, n)
+    point = point_of(Problem(objective=rosen, gradient=lambda z: np.float32(rosen_der(z))), x)
+    measure_hessian(point)
+    exact = rosen_hess(x) @ x
+    assert np.linalg.norm(point.hessian.matvec(x) - exact) < 0.01 * np.linalg.norm(exact)
