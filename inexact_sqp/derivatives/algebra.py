@@ -1,18 +1,19 @@
-"""Tests of operators by inner products: adjoints, symmetry and definiteness."""
+"""Tests of operators by inner products: adjoints, symmetry and definiteness.
+
+A pair is a vector and its image.
+"""
 
 import math
 from collections.abc import Sequence
 from itertools import combinations
-from typing import TypeAlias
 
 import numpy as np
 
 from ..checks import Vector
 from ..linear import Product
-from ..space import VectorSpace
+from ..space import Pair, VectorSpace
 from .report import Finding
 
-Pair: TypeAlias = tuple[Vector, Vector]  # a vector and its image
 NOT_FINITE = Finding("WRONG", detail="it gives NaN or inf.")
 _CG_STEPS = 12
 

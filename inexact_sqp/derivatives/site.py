@@ -8,7 +8,8 @@ import numpy as np
 from ..checks import Vector, as_vector
 from ..evaluation import Evaluator, Point, Values
 from ..linear import Operator
-from .algebra import Pair, judged, mismatch, symmetry
+from ..space import Pair
+from .algebra import judged, mismatch, symmetry
 from .rays import Claim, Rays, only
 from .report import Finding
 

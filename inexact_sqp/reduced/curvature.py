@@ -57,9 +57,8 @@ class Curvature:
     def forget_the_distant(self, point: Point) -> None:
         """Measure anew a curvature that would drown f in rounding: it may be from far away."""
         size = point.x_norm
-        if ROUNDING * self.size(point) * size * size > 1e-6 * (
-            abs(point.f) + point.gradient_norm * size
-        ):
+        rounding = ROUNDING * self.size(point) * size * size
+        if rounding > 1e-6 * (abs(point.f) + point.gradient_norm * size):
             self._of_objective = self._probe(point)
             self.along_step = min(self.along_step, 1e3 * self._of_objective)
 

@@ -100,10 +100,10 @@ class Frames:
         return frame
 
     def _decompose(self, point: Point) -> Decomposition:
-        space, problem = point.space, self._evaluator.problem
-        if not space.total(point.m):
+        problem = self._evaluator.problem
+        if not point.total_m:
             return Unconstrained(point)
-        if space.total(point.m) > space.total(point.n):
+        if point.total_m > point.total_n:
             raise RankDeficient
         if problem.decomposition is not None:
             is_spared = problem._operators_spare_arguments
@@ -114,6 +114,6 @@ class Frames:
             if self.first_reduced_norm is None:
                 given.check(point)
             return given
-        if space.ranks == 1 and point.n <= LARGEST_BASIS:
+        if point.space.ranks == 1 and point.n <= LARGEST_BASIS:
             return SmoothBasis(point, self.basis)
         return Projections(point)

@@ -11,7 +11,7 @@ from ..krylov import Ending, Minres
 from .decomposition import EXACT, Decomposition, RankDeficient
 
 LARGEST_BASIS = 200  # variables, up to which A and Z⁻ are formed
-_LEAST_SINGULAR_VALUE = 1e-11  # of A with rows of unit length
+_LEAST_SINGULAR_VALUE = 1e-11  # of A with balanced rows, relative to the largest
 
 
 class Unconstrained(Decomposition):
@@ -51,9 +51,8 @@ class SmoothBasis(Decomposition):
             raise RankDeficient
         left, values, right = linalg.svd(matrix / lengths[:, None], lapack_driver="gesvd")
         # Rows may differ in their units, but not by so much that one is lost in another's rounding.
-        if values[-1] / values[0] <= max(
-            _LEAST_SINGULAR_VALUE, ROUNDING * lengths.max() / lengths.min()
-        ):
+        least = max(_LEAST_SINGULAR_VALUE, ROUNDING * lengths.max() / lengths.min())
+        if values[-1] / values[0] <= least:
             raise RankDeficient
         self._inverse: Vector = (right[:m].T / values) @ (left.T / lengths)
         self.basis: Vector = right[m:].T

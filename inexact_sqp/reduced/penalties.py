@@ -3,7 +3,7 @@
 import abc
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 from ..checks import Vector
 from ..evaluation import Values
@@ -19,8 +19,7 @@ class PenaltyRule(abc.ABC):
     """Keeps p ≥ ‖λ − μ‖_D + `margin`, which makes −A⁻c a descent direction."""
 
     def __init__(self, options: "ReducedDriver", start: Frame) -> None:
-        norm: Literal["l2", "l1"] = options.norm
-        self.merit = Merit(start.space, 0.0, norm)
+        self.merit = Merit(start.space, 0.0, options.norm)
         self.margin = 0.0
 
     def distance(self, frame: Frame) -> float:

@@ -40,15 +40,11 @@ class Settling:
         g = frame.reduced_gradient
         size = max(frame.x_norm, 1.0)  # an entry that has yet to leave 0 may be of any size
         is_suspect = frame.space.norm(g) * size > _SUSPECT * abs(frame.f)
-        near = _STILL * size
-        if self._anchor is None or frame.space.norm(frame.x - self._anchor) > near:
+        if self._anchor is None or frame.space.norm(frame.x - self._anchor) > _STILL * size:
             self._anchor, self._waited = frame.x, 0
         self._waited += 1
-        if (
-            is_suspect
-            and self._waited < _PATIENCE
-            and not (is_stuck or targets.is_at_rounding_level)
-        ):
+        can_move = not (is_stuck or targets.is_at_rounding_level)
+        if is_suspect and can_move and self._waited < _PATIENCE:
             return None
         tangent = frame.decomposition.tangent(-(matrix @ g), self._accuracy)
         if (ahead := self._probes.way_left(frame, tangent)) is None:

@@ -13,12 +13,12 @@ from ..checks import EPSILON, ROUNDING, Vector
 from ..colouring import colour_columns
 from ..result import CannotEvaluate
 
-Values: TypeAlias = Callable[[Vector], Vector]
+VectorFunction: TypeAlias = Callable[[Vector], Vector]
 
 MOST_DIFFERENCES = 1000  # variables, or groups of them that share no row
 _STEP = EPSILON ** (1 / 3)
 _LARGE = 300  # from where a step in proportion to x may skip over features
-_WIDENINGS = 1, 30, 1e3, 3e4
+WIDENINGS = 1, 30, 1e3, 3e4
 
 
 class Differences:
@@ -27,14 +27,16 @@ class Differences:
         self._typical = np.where(x0 == 0, 1.0, np.clip(np.abs(x0), 1e-2, 1.0))
         self._is_offset = np.zeros(x0.size, dtype=bool)  # large, but with features of size 1
 
-    def jacobian(self, function: Values, x: Vector, base: Vector, relative: Any = None) -> Vector:
+    def jacobian(
+        self, function: VectorFunction, x: Vector, base: Vector, relative: Any = None
+    ) -> Vector:
         """Of second order, since forward differences leave too few digits for the stopping test."""
         matrix = _columns(function, x, base, *self._steps(x, relative))
         if self._finds_offsets(function, x, base, matrix, relative):
             matrix = _columns(function, x, base, *self._steps(x, relative))
         if matrix.any() or not base.any():
             return matrix
-        for widening in _WIDENINGS:  # a large value may have rounded all changes away
+        for widening in WIDENINGS:  # a large value may have rounded all changes away
             near, far = self._steps(x, relative, widening)
             if (value_or_nan(function, x + near, base) != base).any():
                 if widening == 1:  # the changes were seen, and cancel
@@ -45,7 +47,12 @@ class Differences:
         return matrix
 
     def sparse_jacobian(
-        self, function: Values, x: Vector, base: Vector, pattern: "Pattern", relative: Any = None
+        self,
+        function: VectorFunction,
+        x: Vector,
+        base: Vector,
+        pattern: "Pattern",
+        relative: Any = None,
     ) -> Any:
         near, far = self._steps(x, relative)
         rows, columns = pattern.entries
@@ -58,11 +65,11 @@ class Differences:
             values[mine] = change[rows[mine]] / near[columns[mine]]
         return sparse.csr_array((values, (rows, columns)), shape=(base.size, x.size))
 
-    def hessian_from_gradient(self, gradient: Values, x: Vector) -> Vector:
+    def hessian_from_gradient(self, gradient: VectorFunction, x: Vector) -> Vector:
         matrix = self.jacobian(gradient, x, gradient(x))
         return np.nan_to_num(matrix + matrix.T, posinf=0, neginf=0) / 2
 
-    def hessian_from_values(self, function: Values, x: Vector, base: Vector) -> Vector:
+    def hessian_from_values(self, function: VectorFunction, x: Vector, base: Vector) -> Vector:
         """Of a scalar function, to about four digits, in n (n + 3) / 2 calls."""
         # A function may be singular at a bound, as x log x is, and a wide step would blur that.
         room = np.minimum(x - self._box.lower, self._box.upper - x)
@@ -85,7 +92,7 @@ class Differences:
         return near, max(float(np.max(np.abs(near) / np.maximum(np.abs(x), self._typical))), _STEP)
 
     def _finds_offsets(
-        self, function: Values, x: Vector, base: Vector, matrix: Vector, relative: Any
+        self, function: VectorFunction, x: Vector, base: Vector, matrix: Vector, relative: Any
     ) -> bool:
         """Mark the large variables for which two short steps agree, and the usual one does not."""
         large = np.flatnonzero((np.abs(x) > _LARGE) & ~self._is_offset)
@@ -136,13 +143,20 @@ class Pattern:
         self.colours = np.arange(shape[1]) if is_hopeless else colour_columns(matrix)
 
 
-def _columns(function: Values, x: Vector, base: Vector, near: Vector, far: Vector) -> Vector:
+def _columns(
+    function: VectorFunction, x: Vector, base: Vector, near: Vector, far: Vector
+) -> Vector:
     columns = [_slope(function, x, base, np.array([j]), near, far) for j in range(x.size)]
     return np.array(columns).T / np.where(near, near, 1.0)
 
 
 def _slope(
-    function: Values, x: Vector, base: Vector, moved: NDArray[np.intp], near: Vector, far: Vector
+    function: VectorFunction,
+    x: Vector,
+    base: Vector,
+    moved: NDArray[np.intp],
+    near: Vector,
+    far: Vector,
 ) -> Vector:
     """The derivative along `near`, on the moved entries."""
 
@@ -164,7 +178,7 @@ def _slope(
     return (first - second) / 2
 
 
-def value_or_nan(function: Values, x: Vector, like: Vector) -> Vector:
+def value_or_nan(function: VectorFunction, x: Vector, like: Vector) -> Vector:
     try:
         return function(x)
     except CannotEvaluate:

@@ -11,11 +11,11 @@ import numpy as np
 
 from ..checks import ROUNDING, Vector
 from ..result import Result
-from .differences import Differences, value_or_nan
+from .differences import WIDENINGS, Differences, value_or_nan
 from .functions import Function
 from .program import Program
 
-_WIDENINGS = 1, 30, 1e3, 3e4, 1e6
+_WIDENINGS = *WIDENINGS, 1e6  # the last is several times x
 _HALVINGS = 30
 
 

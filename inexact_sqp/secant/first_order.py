@@ -7,12 +7,12 @@ from ..linear import OperatorLike
 from ..loop import Iteration, Move, State
 from ..stopping import Targets
 from .differences import TypicalSize, difference_hessian, measure_hessian
-from .hessian import SecantMatrix
+from .matrix import SecantMatrix
 from .model import SecantModel
 from .nearby import lend_hessian
 
 _MEMORY = 20
-_NEAR = 1e3
+_NEAR = 1e3  # ‖∇L‖ over its target, from which the curvature is measured
 
 
 def without_hessian(iteration: Iteration, evaluator: Evaluator, approximation: str) -> Iteration:

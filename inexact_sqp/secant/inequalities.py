@@ -152,9 +152,7 @@ class DenseSubproblem:
     def _direction(self, solution: Vector, multipliers: Vector) -> Direction:
         n, m = self._point.n, self._point.m
         d, z = np.clip(solution[:n], *self._box), multipliers[:n]
-        is_boxed = np.where(z > 0, self._box[1] < self._above, self._box[0] > self._below) & (
-            z != 0
-        )
+        is_boxed = (z > 0) & (self._box[1] < self._above) | (z < 0) & (self._box[0] > self._below)
         image = self._a @ d
         return Direction(
             d=d,

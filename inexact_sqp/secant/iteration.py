@@ -19,8 +19,8 @@ from ..stopping import Estimate, Targets
 from .differences import TypicalSize, difference_hessian, measure_hessian
 from .direction import Subproblem
 from .equalities import KrylovSubproblem
-from .hessian import SecantMatrix
 from .inequalities import DenseSubproblem, check_size
+from .matrix import SecantMatrix
 from .model import SecantModel, active_residual
 from .nearby import lend_hessian
 from .search import Search
@@ -126,10 +126,8 @@ class VariableMetricIteration:
             if accepted := self._search(point, subproblem, descent):
                 # REQP nears the constraints linearly, and Newton's last step overshoots the test.
                 is_early = point.infeasibility > max(targets.infeasibility / 1e3, point.c_noise)
-                estimate = (
-                    None if not is_last or (descent.name == "reqp" and is_early) else estimate
-                )
-                return self._move(point, descent, accepted, estimate)
+                vouches = is_last and not (descent.name == "reqp" and is_early)
+                return self._move(point, descent, accepted, estimate if vouches else None)
             first_estimate = first_estimate or estimate
             if descent.name == "reqp" or (targets.are_met and estimate):
                 break
@@ -165,10 +163,10 @@ class VariableMetricIteration:
         self._steering.note(accepted.length)
         if self._radius < math.inf:
             taken = accepted.length * point.space.max_norm(direction.d)
-            is_whole = accepted.length == 1
-            self._radius = (
-                max(self._radius, 2 * taken) if is_whole else max(taken, self._radius / 4)
-            )
+            if accepted.length == 1:
+                self._radius = max(self._radius, 2 * taken)
+            else:
+                self._radius = max(taken, self._radius / 4)
         details = {
             "test": descent.name,
             "shift": direction.shift,

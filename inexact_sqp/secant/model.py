@@ -5,7 +5,7 @@ import numpy as np
 from ..checks import Vector
 from ..evaluation import Point
 from ..loop import Move, State
-from .hessian import SecantMatrix
+from .matrix import SecantMatrix
 
 
 class SecantModel:

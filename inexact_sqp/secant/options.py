@@ -9,9 +9,10 @@ from ..evaluation import Evaluator
 from ..maratos import Correction, check_remedies
 from ..monitor import Monitor
 from .formula import Scale
-from .hessian import SecantMatrix, Update, check_update
+from .hessian import check_update
 from .inequalities import check_size
 from .iteration import VariableMetricIteration
+from .matrix import SecantMatrix, Update
 from .qp import load_daqp
 
 _LARGEST_DENSE = 500  # n up to which memory="auto" keeps B as an array

@@ -3,19 +3,11 @@
 import numpy as np
 import pytest
 
-from inexact_sqp import (
-    InexactNewton,
-    PiecewiseLineSearch,
-    Problem,
-    ReducedSecant,
-    Status,
-    VariableMetric,
-)
-
-DRIVERS = [InexactNewton, VariableMetric, ReducedSecant, PiecewiseLineSearch]
+from inexact_sqp import Problem, Status
+from tests.inputs import every_driver
 
 
-@pytest.mark.parametrize("driver", DRIVERS)
+@every_driver
 @pytest.mark.parametrize("n", [1, 3])
 def test_a_minimum_at_1e22_is_reached(driver, n):
     problem = Problem(objective=lambda x: x @ x / 2e22 - x.sum(), gradient=lambda x: x / 1e22 - 1)
@@ -24,7 +16,7 @@ def test_a_minimum_at_1e22_is_reached(driver, n):
     assert result.x == pytest.approx(np.full(n, 1e22), rel=1e-4)
 
 
-@pytest.mark.parametrize("driver", DRIVERS)
+@every_driver
 def test_a_distant_minimum_on_a_line_is_not_unbounded(driver):
     problem = Problem(
         objective=lambda x: 1e14 * np.exp(x[0] / 1e15) - x[1],
@@ -36,7 +28,7 @@ def test_a_distant_minimum_on_a_line_is_not_unbounded(driver):
         assert driver(max_iterations=60).solve(problem, [0, 0]).status is not Status.UNBOUNDED
 
 
-@pytest.mark.parametrize("driver", DRIVERS)
+@every_driver
 @pytest.mark.parametrize(
     ("power", "c", "a", "x0"),
     [

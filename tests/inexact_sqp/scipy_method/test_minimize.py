@@ -18,15 +18,9 @@ from scipy.optimize import (
 )
 from scipy.sparse.linalg import LinearOperator
 
-import inexact_sqp
-from inexact_sqp import InexactNewton, Status, VariableMetric
-from inexact_sqp.driver import Driver
+from inexact_sqp import InexactNewton, PiecewiseLineSearch, Status, VariableMetric
+from tests.inputs import DRIVERS
 
-DRIVERS = [
-    kind
-    for kind in map(vars(inexact_sqp).get, inexact_sqp.__all__)
-    if isinstance(kind, type) and issubclass(kind, Driver)
-]
 INF = np.inf
 
 
@@ -356,7 +350,7 @@ def test_a_rounded_constraint_is_no_success():
     ],
 )
 def test_flat_parts_and_harmless_rounding_are_not_taken_for_jumps(fun, options):
-    result = minimize(fun, [0, 0], method=inexact_sqp.PiecewiseLineSearch(), options=options)
+    result = minimize(fun, [0, 0], method=PiecewiseLineSearch(), options=options)
     assert result.success
     assert result.fun == pytest.approx(min(fun(np.ones(2)), fun(np.full(2, 3))), abs=1e-6)
 
