@@ -55,3 +55,22 @@ def test_a_violation_that_is_small_beside_x_is_not_feasibility(driver, power, c,
     )
     result = driver(max_iterations=60).solve(problem, x0)
     assert result.status not in (Status.UNBOUNDED, Status.CONVERGED)
+
+
+@every_driver
+@pytest.mark.parametrize("shape", ["line", "valley", "curve"])
+def test_the_slow_fall_of_a_logarithm_is_no_success(driver, shape):
+    pull, level = (np.array([1, -1, 0]), 5) if shape == "valley" else (np.array([0, 1, 0]), 0)
+    rows = {
+        "line": (lambda x: x[0] - x[2], lambda x: [1, 0, -1]),
+        "valley": (lambda x: x[2] - 1, lambda x: [0, 0, 1]),
+        "curve": (lambda x: x[2] - np.log(x[0]), lambda x: [-1 / x[0], 0, 1]),
+    }
+    problem = Problem(
+        objective=lambda x: 1e6 - np.log(x[0]) + (pull @ x - level) ** 2,
+        gradient=lambda x: 2 * (pull @ x - level) * pull - [1 / x[0], 0, 0],
+        constraints=rows[shape][0],
+        jacobian=rows[shape][1],
+    )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        assert not driver(max_iterations=150).solve(problem, [1, 3, 1]).success
