@@ -28,22 +28,24 @@ class Gmres(KrylovSolver):
         space: VectorSpace,
         restart: int,
         early_restart: float = math.inf,
-        storage: Vector | None = None,
+        storage: list[Vector] | None = None,
     ) -> None:
         """Restart after `restart` iterations, or from `early_restart` on if it goes fast.
 
-        `storage` is that of an earlier solver which is done with it. Fresh pages are slow to touch.
+        `storage` is a list, empty at first, in which solvers hand on their basis one after another.
+        Fresh pages are slow to touch.
         """
         super().__init__(system, solution, residual, space)
         size = space.total(residual.size)
         self._restart = restart = min(restart, size)
         self._is_small = size <= _SMALL
         self._early_restart = early_restart
-        shape = 2 * restart + 1, residual.size  # rows take up memory only once they are written
-        self.storage = (
-            storage if storage is not None and storage.shape == shape else np.empty(shape)
-        )
-        self._v, self._z = self.storage[: restart + 1], self.storage[restart + 1 :]
+        # V and Z. A short basis fits in memory that was freed before; a long one is made on demand.
+        self.storage = [] if storage is None else storage
+        if not self.storage or self.storage[0].shape[1] != residual.size:
+            length = int(min(restart, early_restart))
+            self.storage[:] = [np.empty((rows, residual.size)) for rows in (length + 1, length)]
+        self._v, self._z = self.storage
         self._triangle = np.zeros((restart, restart))  # H after the rotations
         self._rotations: list[tuple[float, float]] = []  # (cosine, sine) for each column
         self._rotated: list[float] = []  # β e₁ after the rotations
@@ -54,6 +56,8 @@ class Gmres(KrylovSolver):
         if not self._rotations or self._is_cycle_over():
             self._begin_cycle()
         j = len(self._rotations)
+        if j == len(self._z):
+            self._lengthen_basis()
         self._system.precondition(self._v[j], self._z[j])
         self._system.multiply(self._z[j], self._v[j + 1])
         projections, below = self._space.orthogonalize(self._v[: j + 2], self._is_small)
@@ -97,6 +101,13 @@ class Gmres(KrylovSolver):
             weights[i + 1], carry = cosine * carry, -sine * carry
         self._space.scale(carry, self._v[0], out=self.residual)
         self._space.add_rows(weights[1:], self._v[1 : j + 1], self.residual)
+
+    def _lengthen_basis(self) -> None:
+        for index, rows in enumerate([self._restart + 1, self._restart]):
+            short = self.storage[index]
+            self.storage[index] = np.empty((rows, short.shape[1]))  # only written rows take memory
+            self.storage[index][: len(short)] = short
+            self._v, self._z = self.storage
 
     def _is_cycle_over(self) -> bool:
         length = len(self._rotations)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .options import InexactNewton
 
 FULL_BASIS = 2000  # up to this n + m, GMRES never restarts
-_BASIS_BYTES = 128 << 20  # a larger basis is given up as soon as that costs little
+_BASIS_BYTES = 32 << 20  # a larger basis is given up as soon as that costs little
 
 
 class Solvers:
@@ -25,7 +25,7 @@ class Solvers:
         self._options, self._monitor = options, monitor
         self._is_spd = problem.preconditioner_is_spd
         self.kind: str = options.krylov
-        self._storage: Vector | None = None
+        self._storage: list[Vector] = []
         if self.kind == "minres" and problem.preconditioner and self._is_spd is False:
             raise ValueError(
                 "krylov: 'minres' needs a symmetric positive definite preconditioner, and this "
@@ -75,16 +75,14 @@ class Solvers:
         if self.kind == "auto":
             self.kind = "minres" if self._suits_minres(system) else "gmres"
         space = system.point.space
-        if self._storage is None:
+        if not self._storage:
             make_room(7 * solution.nbytes)  # the least that either solver touches
         if self.kind == "minres":
             return Minres(system, solution, residual, space)
         size = system.point.total_size
         restart = self._options.restart or max(FULL_BASIS**2 // size, 40)
         early = self._options.restart or max(_BASIS_BYTES // (16 * size), 3)
-        solver = Gmres(system, solution, residual, space, restart, early, self._storage)
-        self._storage = solver.storage
-        return solver
+        return Gmres(system, solution, residual, space, restart, early, self._storage)
 
     def _suits_minres(self, system: PrimalDualSystem) -> bool:
         if system.preconditioner is None:
