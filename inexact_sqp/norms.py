@@ -4,8 +4,6 @@ from .checks import Vector
 from .linear import Product
 from .space import VectorSpace
 
-_LEAST = 1e-308  # that has a finite reciprocal
-
 
 def gain(product: Product, v: Vector, space: VectorSpace) -> float:
     """‖B v‖ / ‖v‖, and 0 for v = 0."""
@@ -18,9 +16,10 @@ def two_norm(products: list[Product], size: int, space: VectorSpace) -> float:
     v = space.probe(size)
     estimate = space.norm(v)
     for product in products:
-        if not _LEAST < estimate < float("inf"):
+        if not 0 < estimate < float("inf"):
             break
-        v = product(space.scale(1 / estimate, v, out=v))
+        v /= estimate
+        v = product(v)
         estimate = space.norm(v)
     return estimate
 

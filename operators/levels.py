@@ -11,11 +11,13 @@ from inexact_sqp.linear import InPlaceOperator, Operator
 from inexact_sqp.memory import make_room
 from inexact_sqp.space import VectorSpace
 
-from .multigrid import ReusedMultigrid
+from .multigrid import Multigrid, ReusedMultigrid
 from .petsc import PetscOperator, load_petsc
 from .preconditioners import OwnSolves, StateSolves
 
 _LARGEST_DRIFT = 0.3  # of the diagonal
+_ROUNDED, _PLAINLY_SKEW = 1e-12, 0.05
+_LARGEST_SKEW_ERROR = 0.2  # of a solve with the matrix in place of its transpose
 _SET_UP = 100  # the memory that one takes and frees, in vectors
 _LARGEST_LOSS = 0.3  # in the error that a cycle leaves of a smooth vector
 
@@ -30,9 +32,16 @@ def diagonal_of(operator: Operator) -> Vector:
 
 
 def acts_symmetrically(operator: Operator, space: VectorSpace) -> bool:
+    return _skewness(operator, space) <= _ROUNDED
+
+
+def _skewness(operator: Operator, space: VectorSpace) -> float:
+    """‖(B − Bᵀ) v‖ / ‖B v‖ for a rough v."""
     probe = space.probe(operator.shape[0])
     image = operator.matvec(probe)
-    return space.norm(operator.rmatvec(probe) - image) <= 1e-12 * space.norm(image)
+    length = space.norm(image)
+    operator.apply_transposed(probe, image, -1.0, add=True)
+    return space.norm(image) / (length or 1.0)
 
 
 class Levels:
@@ -40,6 +49,7 @@ class Levels:
 
     def __init__(self, make: Callable[[Any], Any] | None, prefix: str, space: VectorSpace) -> None:
         self._ours, self._petsc = ReusedMultigrid(make), _PetscLevels(make, prefix, space)
+        self._space = space
 
     def fit(self, operator: Operator, diagonal: Vector | None = None) -> StateSolves:
         """Cycles for operator + diag(diagonal)."""
@@ -48,6 +58,23 @@ class Levels:
         if not operator.shape[0]:
             return OwnSolves(operator)  # on an empty slice there is nothing to do
         return self._ours.fit(operator, diagonal)
+
+    def fit_both_ways(self, operator: Operator) -> Multigrid | None:
+        """A cycle for a sparse matrix that serves its transpose too, if it is symmetric enough."""
+        space = self._space
+        skewness = _skewness(operator, space)
+        if not skewness <= _PLAINLY_SKEW:
+            return None
+        cycle = self._ours.fit(operator)
+        if not isinstance(cycle, Multigrid):
+            return None
+        if skewness <= _ROUNDED:
+            return cycle
+        # Convection that rough vectors hardly feel may still rule the smooth ones.
+        smooth, error = np.empty((2, operator.shape[0]))
+        cycle.solve(space.probe(smooth.size), smooth)
+        cycle.solve(operator.matvec(smooth) - operator.rmatvec(smooth), error)
+        return cycle if space.norm(error) <= _LARGEST_SKEW_ERROR * space.norm(smooth) else None
 
 
 class _PetscLevels:

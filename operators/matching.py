@@ -1,4 +1,4 @@
-"""PRESB's weight γ, which matches W_yy with γ² S, for the response S = c_u R⁻¹ c_uᵀ.
+"""Diagonal stand-ins for W_yy and the response S = c_u R⁻¹ c_uᵀ, and PRESB's γ, with γ² S ≈ W_yy.
 
 Control bounds add their barrier to R, and so shrink S where they are active. State bounds add
 theirs to W_yy, and γ then varies from point to point.
@@ -36,11 +36,19 @@ class Response:
         return self._c_u.matvec(u)
 
 
+def lumped_observation(hessian: Operator, states: int, space: VectorSpace) -> Vector:
+    """W_yy's image of a constant, cut off at zero and scaled back to the sum that it had."""
+    observed = _row_sums(hessian, states)
+    total = space.sum(observed)
+    if not total > 0:
+        return np.zeros(states)
+    np.maximum(observed, 0, out=observed)
+    return space.scale(total / space.sum(observed), observed, out=observed)
+
+
 def observation_weight(hessian: Operator, response: Response) -> float:
     """One γ for the whole domain, from W_yy's and S's images of a constant."""
-    m = response.lumped.size
-    constant = np.repeat([1.0, 0.0], [m, hessian.shape[0] - m])
-    observed = response.space.sum(hessian.matvec(constant)[:m])
+    observed = response.space.sum(_row_sums(hessian, response.lumped.size))
     return math.sqrt(observed / response.total) if observed > 0 and response.total > 0 else 0.0
 
 
@@ -56,3 +64,7 @@ def barrier_weight(barrier: Vector, response: Response, unbounded: Response) -> 
     square = np.divide(barrier, unbounded.lumped, out=np.zeros_like(barrier), where=is_controlled)
     square *= unbounded.total / (response.total or math.inf)
     return np.asarray(np.sqrt(square, out=square))
+
+
+def _row_sums(hessian: Operator, states: int) -> Vector:
+    return hessian.matvec(np.repeat([1.0, 0.0], [states, hessian.shape[0] - states]))[:states]

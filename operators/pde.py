@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ from .multigrid import Coarsening
 from .preconditioners import Jacobian
 from .regularization import Regularization
 from .sequencing import Interpolation, carried
-from .workspace import Recipe, Workspace
+from .workspace import Kind, Recipe, Workspace
 
 
 class PDEProblem(Problem):
@@ -39,7 +39,8 @@ class PDEProblem(Problem):
         control_bounds: (lower, upper) on u, each a scalar or an array, or SciPy's `Bounds`.
         state_bounds: The same for y.
         preconditioner: "general" serves any model. "distributed" is faster, and robust for a
-            small control cost, where control and observation both cover the domain.
+            small control cost, where control and observation both cover the domain. "auto" is
+            "general", except on large models that suit a faster method: docs/preconditioning.md.
         state_matrix: (y, u) -> a sparse approximation of c_y, to build multigrid on.
         state_solver: (y, u) -> an operator near the inverse of c_y, in place of multigrid: its
             `matvec` is an approximate state solve, its `rmatvec` an adjoint solve.
@@ -66,7 +67,7 @@ class PDEProblem(Problem):
         regularization: OperatorLike | None = None,
         control_bounds: BoundsLike | None = None,
         state_bounds: BoundsLike | None = None,
-        preconditioner: Literal["general", "distributed"] = "general",
+        preconditioner: Kind = "auto",
         state_matrix: Callable[[Vector, Vector], OperatorLike] | None = None,
         state_solver: Callable[[Vector, Vector], OperatorLike] | None = None,
         multigrid: Coarsening | None = None,
@@ -95,7 +96,7 @@ class PDEProblem(Problem):
                 },
                 optional,
             )
-            check_choice(preconditioner, "preconditioner", ("general", "distributed"))
+            check_choice(preconditioner, "preconditioner", ("general", "distributed", "auto"))
             if state_solver and (state_matrix or multigrid or preconditioner == "distributed"):
                 raise ValueError(
                     "state_solver: it replaces multigrid, so it goes with none of state_matrix, "
@@ -112,8 +113,7 @@ class PDEProblem(Problem):
         self._user_gradient, self._user_residual = gradient, residual
         self._user_jacobian, self._user_hessian = jacobian, hessian
         self._interpolation = interpolation
-        is_distributed = preconditioner == "distributed"
-        self._recipe = Recipe(cost, is_distributed, state_matrix, state_solver, multigrid)
+        self._recipe = Recipe(cost, preconditioner, state_matrix, state_solver, multigrid)
         self._workspaces: dict[int, Workspace] = {}
         super().__init__(
             objective=lambda x: objective(*self.split(x)),

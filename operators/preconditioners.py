@@ -4,8 +4,7 @@
     [ W_uy  W_uu  c_uᵀ ] [ u ] = [ b ]
     [ c_y   c_u   0    ] [ λ ]   [ r ]
 
-Both replace W_uu by the regularization R (with the controls' barrier, if any), drop W_yu, and
-cost one state and one adjoint cycle.
+All replace W_uu by the regularization R (with the controls' barrier, if any), and drop W_yu.
 """
 
 from collections.abc import Callable
@@ -17,6 +16,8 @@ import numpy as np
 from inexact_sqp.checks import Vector
 from inexact_sqp.linear import InPlaceOperator, Operator
 from inexact_sqp.space import VectorSpace
+
+from .multigrid import Multigrid
 
 Transform: TypeAlias = Callable[[Vector], None]  # overwrites a vector with its image
 
@@ -101,6 +102,31 @@ def presb(
         solves.solve(r, a)  # y = H⁻¹ (r + S t)
         space.scale(1.0, t, out=r)
         subtract_gamma(a, r)  # λ = t − γ y
+        c_u.apply_transposed(r, b, -1.0, add=True)
+        control_solve(b)
+
+    return _from_blocks(solve, m, k)
+
+
+def collective(
+    c_u: Operator, cycle: Multigrid, control_solve: Transform, response: Vector, observed: Vector
+) -> InPlaceOperator:
+    """One cycle on state and adjoint together, for a symmetric c_y.
+
+    Eliminating u leaves c_y y − S λ and W_yy y + c_y λ. `response` and `observed` are the diagonals
+    that stand for S = c_u R⁻¹ c_uᵀ and W_yy.
+    """
+    from .multigrid.coupled import CoupledCycle
+
+    (m, k), space = c_u.shape, VectorSpace(c_u.shape[0])
+    both = CoupledCycle(cycle, -response, observed)
+
+    def solve(a: Vector, b: Vector, r: Vector) -> None:
+        u = space.scale(1.0, b, out=np.empty(k))
+        control_solve(u)
+        c_u.apply(u, r, -1.0, add=True)  # eliminates u
+        del u
+        both.solve(r, a, out=(a, r))
         c_u.apply_transposed(r, b, -1.0, add=True)
         control_solve(b)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
@@ -13,17 +13,20 @@ from inexact_sqp.space import VectorSpace
 
 from .decomposition import StateDecompositions
 from .levels import Levels, diagonal_of, petsc_matrix
-from .matching import Response, barrier_weight, observation_weight
-from .multigrid import Coarsening
+from .matching import Response, barrier_weight, lumped_observation, observation_weight
+from .multigrid import Coarsening, compiled_levels
 from .preconditioners import (
     Jacobian,
     OwnSolves,
     StateSolves,
     Transform,
+    collective,
     general,
     presb,
 )
 from .regularization import Regularization, estimated_inverse
+
+Kind: TypeAlias = Literal["auto", "general", "distributed"]
 
 
 @dataclass(frozen=True)
@@ -31,10 +34,20 @@ class Recipe:
     """The arguments of `PDEProblem` that shape its preconditioner."""
 
     regularization: Regularization | None
-    is_distributed: bool
+    kind: Kind
     state_matrix: Callable[[Vector, Vector], OperatorLike] | None
     state_solver: Callable[[Vector, Vector], OperatorLike] | None
     coarsening: Coarsening | None
+
+    @property
+    def is_distributed(self) -> bool:
+        return self.kind == "distributed"
+
+    @property
+    def allows_collective(self) -> bool:
+        """It lumps with our own interpolation, and "auto" wants to see the true R."""
+        is_wanted = self.is_distributed or (self.kind == "auto" and bool(self.regularization))
+        return is_wanted and not (self.state_solver or self.coarsening)
 
     @property
     def needs_hessian(self) -> bool:
@@ -53,15 +66,26 @@ class Workspace:
         self.hessian: Operator | None = None
         self._x = np.empty(0)
         self._sign = 0.0  # of c_y: a model has Δ or −Δ
+        self._may_be_collective = recipe.allows_collective and space.ranks == 1
+        self._latest: tuple[tuple[object, ...], OperatorLike] | None = None
 
     def at(self, x: Vector) -> Self:
         if self._space.any(x is not self._x and not np.array_equal(x, self._x)):
-            self.jacobian = self.hessian = None
+            self.jacobian = self.hessian = self._latest = None
             self._x = x
         return self
 
     def preconditioner(self, shift: float, diagonal: Vector | None) -> OperatorLike:
         """`diagonal` is what bounds add to the primal-dual matrix."""
+        if diagonal is not None:
+            return self._new_preconditioner(shift, diagonal)
+        key = self.jacobian, self.hessian, shift
+        if self._latest is None or self._latest[0] != key:
+            self._latest = None  # frees it first
+            self._latest = key, self._new_preconditioner(shift, None)
+        return self._latest[1]
+
+    def _new_preconditioner(self, shift: float, diagonal: Vector | None) -> OperatorLike:
         assert self.jacobian
         c_u, m, space = self.jacobian.control, self._states, self._space
         on_y = on_u = None
@@ -69,6 +93,11 @@ class Workspace:
             parts = diagonal[:m], diagonal[m : diagonal.size - m]
             on_y, on_u = (part if space.any(part.any()) else None for part in parts)
         control_solve = self._control_solve(shift, on_u)
+        # The states' barrier is too rough to lump, and Krylov counts then run into the hundreds.
+        if self._may_be_collective and self.hessian and on_y is None:
+            if found := self._collective(control_solve):
+                return found
+            self._may_be_collective = False
         if not self._recipe.is_distributed and (on_y is None or self._recipe.state_solver):
             return general(c_u, self.state_solves(), control_solve)
 
@@ -88,6 +117,22 @@ class Workspace:
         gamma *= self._sign
         solves = self._state_levels.fit(c_y, gamma * response.lumped)
         return presb(c_u, solves, control_solve, gamma)
+
+    def _collective(self, control_solve: Transform) -> OperatorLike | None:
+        assert self.jacobian
+        assert self.hessian
+        c_y, c_u = self._assembled(), self.jacobian.control
+        if c_y.matrix is None or not compiled_levels(c_y.matrix):  # in NumPy it does not pay
+            return None
+        response = Response(c_u, control_solve, self._space)
+        if not (self._recipe.is_distributed or response.is_like_mass()):
+            return None
+        if (cycle := self._state_levels.fit_both_ways(c_y)) is None:
+            return None
+        observed = lumped_observation(self.hessian, self._states, self._space)
+        if not (response.total > 0 and observed.any()):
+            return None
+        return collective(c_u, cycle, control_solve, response.lumped, observed)
 
     def decomposition(self) -> tuple[OperatorLike, OperatorLike]:
         assert self.jacobian

@@ -71,14 +71,14 @@ def _matrix_kernels(grid: int, dim: int) -> Iterator[tuple[str, Callable[[], obj
 
 def _cycle_traffic(cycle: Multigrid) -> int:
     total, visits = 0, 1
-    for depth, level in enumerate(cycle._levels):
+    for depth, level in enumerate(cycle.levels):
         if not isinstance(level, CompiledLevel):  # too small for the kernels
             break
-        triangles, _, prolongation, restriction = level._matrices[0]
-        sweep = _bytes(triangles, ABOVE) + 3 * level._inverse_diagonal.nbytes  # with b and x
+        triangles, _, _, prolongation, restriction = level._matrices[0]
+        sweep = _bytes(triangles, ABOVE) + 3 * level._diagonal.scales.nbytes  # with b and x
         if depth in cycle._revisited:
             total, visits = total + visits * sweep, 2 * visits  # the residual between two visits
-        residual_and_x = 5 * level._inverse_diagonal.nbytes
+        residual_and_x = 5 * level._diagonal.scales.nbytes
         transfers = _bytes(prolongation, BELOW) + _bytes(restriction, BELOW)
         total += visits * (2 * sweep + transfers + residual_and_x)
     return total

@@ -43,7 +43,7 @@ class Gmres(KrylovSolver):
         # V and Z. A short basis fits in memory that was freed before; a long one is made on demand.
         self.storage = [] if storage is None else storage
         if not self.storage or self.storage[0].shape[1] != residual.size:
-            length = int(min(restart, early_restart))
+            length = int(min(restart, early_restart + 1))
             self.storage[:] = [np.empty((rows, residual.size)) for rows in (length + 1, length)]
         self._v, self._z = self.storage
         self._triangle = np.zeros((restart, restart))  # H after the rotations
@@ -112,7 +112,8 @@ class Gmres(KrylovSolver):
     def _is_cycle_over(self) -> bool:
         length = len(self._rotations)
         # A cycle that halves the residual at every iteration loses little by a restart.
-        is_quick = self.residual_norm <= 0.5**length * self._cycle_start
+        rate = 0.5 if length > 2 else 0.15  # and one of two iterations has to do far better
+        is_quick = self.residual_norm <= rate**length * self._cycle_start
         return length == self._restart or (length >= self._early_restart and is_quick)
 
     def _begin_cycle(self) -> None:

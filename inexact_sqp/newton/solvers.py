@@ -81,7 +81,7 @@ class Solvers:
             return Minres(system, solution, residual, space)
         size = system.point.total_size
         restart = self._options.restart or max(FULL_BASIS**2 // size, 40)
-        early = self._options.restart or max(_BASIS_BYTES // (16 * size), 3)
+        early = self._options.restart or max(_BASIS_BYTES // (16 * size), 2)
         return Gmres(system, solution, residual, space, restart, early, self._storage)
 
     def _suits_minres(self, system: PrimalDualSystem) -> bool:

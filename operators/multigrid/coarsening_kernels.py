@@ -23,25 +23,24 @@ def greedy_interpolation(matrix: Any, strong: float) -> tuple[Any, NDArray[np.bo
 
 def triple_product(r: Any, a: Any, p: Any) -> Any:
     """R A P a row at a time, so that R A is never stored."""
-    factors = csr_arrays(r), csr_arrays(a), csr_arrays(p)
-    room = 3 * a.nnz // 2 + 1  # takes up memory only where it is written
-    while True:
-        indptr = np.zeros(r.shape[0] + 1, np.int64)
-        indices, data = np.empty(room, np.uint32), np.empty(room)
-        if _triple_product(*factors, (indptr, indices, data)):
-            return _as_scipy((indptr, indices[: indptr[-1]], data[: indptr[-1]]), p.shape[1])
-        room *= 3
+    factors, indptr = (
+        (csr_arrays(r), csr_arrays(a), csr_arrays(p)),
+        np.zeros(r.shape[0] + 1, np.int64),
+    )
+    edges = partition(r.shape[0], 8 * a.nnz)
+    _count_product(edges, *factors, indptr[1:])
+    np.cumsum(indptr, out=indptr)
+    product = indptr, np.empty(indptr[-1], np.uint32), np.empty(indptr[-1])
+    _fill_product(edges, *factors, product)
+    return _as_scipy(product, p.shape[1])
 
 
 def _as_scipy(arrays: Any, columns: int) -> Any:
     indptr, indices, data = arrays
     if data.size > np.iinfo(np.int32).max:
         raise ValueError(f"multigrid: expected levels of fewer than 2³¹ entries, got {data.size}")
-    # Not through the constructor, which copies an array that is a small part of its base.
-    matrix = sparse.csr_array((indptr.size - 1, columns))
-    matrix.indptr, matrix.indices = indptr.astype(np.int32), indices.view(np.int32)
-    matrix.data = data
-    return matrix
+    parts = data, indices.view(np.int32), indptr.astype(np.int32)
+    return sparse.csr_array(parts, shape=(indptr.size - 1, columns))
 
 
 @kernel
@@ -123,38 +122,40 @@ def _fill_weights(
 
 
 @kernel
-def _triple_product(r: Csr, a: Csr, p: Csr, out: Any) -> bool:
-    """Each thread fills its own share of `out`, and the gaps are closed. False if it is full."""
-    indptr, indices, data = out
-    rows = partition(indptr.size - 1, 8 * a[2].size)
-    parts = rows.size - 1
-    room, counts = data.size // parts, np.empty(parts, np.int64)
-    spread(_triple_rows, np.arange(parts + 1), (rows, r, a, p, out, room, counts))
-    end = np.uint64(0)
-    for part in range(parts):
-        if counts[part] < 0:
-            return False
-        first = np.uint64(part * room)
-        for k in range(np.uint64(counts[part] if part else 0)):
-            indices[end + k], data[end + k] = indices[first + k], data[first + k]
-        end += np.uint64(counts[part])
-    for row in range(1, indptr.size):
-        indptr[row] += indptr[row - 1]
-    return True
+def _count_product(edges: Edges, r: Csr, a: Csr, p: Csr, lengths: Edges) -> None:
+    spread(_count_rows, edges, (r, a, p, lengths))
+
+
+@kernel
+def _fill_product(edges: Edges, r: Csr, a: Csr, p: Csr, out: Any) -> None:
+    spread(_fill_rows, edges, (r, a, p, out))
 
 
 @piece
-def _triple_rows(
-    part: int, _: int, rows: Edges, r: Csr, a: Csr, p: Csr, out: Any, room: int, counts: Edges
-) -> None:
-    lengths, indices, data = out[0][1:], out[1][part * room :], out[2][part * room :]
-    fine, coarse = a[0].size - 1, lengths.size
+def _count_rows(start: int, stop: int, r: Csr, a: Csr, p: Csr, lengths: Edges) -> None:
+    # The latest row, counted from 1, in which each column of R A and of R A P was met.
+    met, coarse_met = np.zeros(a[0].size - 1, np.uint32), np.zeros(lengths.size, np.uint32)
+    for row in range(np.uint64(start), np.uint64(stop)):
+        mark, count = np.uint32(row + ONE), 0
+        for k in range(np.uint64(r[0][row]), np.uint64(r[0][row + ONE])):
+            for e in range(np.uint64(a[0][r[1][k]]), np.uint64(a[0][r[1][k] + ONE])):
+                i = a[1][e]
+                if met[i] != mark:
+                    met[i] = mark
+                    for f in range(np.uint64(p[0][i]), np.uint64(p[0][i + ONE])):
+                        count += coarse_met[p[1][f]] != mark
+                        coarse_met[p[1][f]] = mark
+        lengths[row] = count
+
+
+@piece
+def _fill_rows(start: int, stop: int, r: Csr, a: Csr, p: Csr, out: Any) -> None:
+    (indptr, indices, data), fine = out, a[0].size - 1
     # One row of R A, counted from 1, and the place of each column in it and in the output.
     columns, sums = np.empty(fine + 1, np.uint32), np.empty(fine + 1)
-    places, coarse_places = np.zeros(fine, np.uint32), np.zeros(coarse, np.uint32)
-    count = np.uint64(0)
-    for row in range(np.uint64(rows[part]), np.uint64(rows[part + 1])):
-        used, first = np.uint64(0), count
+    places, coarse_places = np.zeros(fine, np.uint32), np.zeros(indptr.size - 1, np.uint32)
+    for row in range(np.uint64(start), np.uint64(stop)):
+        used, first = np.uint64(0), np.uint64(indptr[row])
         for k in range(np.uint64(r[0][row]), np.uint64(r[0][row + ONE])):
             i, weight = r[1][k], r[2][k]
             for e in range(np.uint64(a[0][i]), np.uint64(a[0][i + ONE])):
@@ -164,21 +165,15 @@ def _triple_rows(
                 else:
                     used += ONE
                     places[j], columns[used], sums[used] = used, j, weight * a[2][e]
+        end = first
         for k in range(ONE, used + ONE):
             i, weight = columns[k], sums[k]
             places[i] = 0
-            if weight == 0:
-                continue
             for e in range(np.uint64(p[0][i]), np.uint64(p[0][i + ONE])):
                 j = p[1][e]
                 if coarse_places[j] > first:
                     data[coarse_places[j] - ONE] += weight * p[2][e]
-                elif count < room:
-                    indices[count], data[count] = j, weight * p[2][e]
-                    count += ONE
-                    coarse_places[j] = count
                 else:
-                    counts[part] = -1
-                    return
-        lengths[row] = count - first
-    counts[part] = count
+                    indices[end], data[end] = j, weight * p[2][e]
+                    end += ONE
+                    coarse_places[j] = end

@@ -5,6 +5,7 @@ transposed levels its exact transpose for any other.
 """
 
 from functools import partial
+from types import ModuleType
 from typing import Any, Protocol
 
 import numpy as np
@@ -35,6 +36,11 @@ class Level(Protocol):
     def add_diagonal(self, change: Vector) -> None: ...
 
 
+def compiled_levels(matrix: Any) -> ModuleType | None:
+    """The module of compiled levels, if this matrix is to get those."""
+    return load_kernels("operators.multigrid.compiled", matrix.shape[0], getattr(matrix, "nnz", 0))
+
+
 class Multigrid:
     """One cycle as an approximate inverse of matrix + diag(diagonal). It keeps its own copy."""
 
@@ -51,7 +57,7 @@ class Multigrid:
         from .ruge_stuben import coarsen
 
         sizes = matrix.shape[0], getattr(matrix, "nnz", 0)
-        compiled = load_kernels("operators.multigrid.compiled", *sizes)
+        compiled = compiled_levels(matrix)
         kernels = load_kernels("operators.multigrid.coarsening_kernels", *sizes)
         make_level = compiled.CompiledLevel if compiled else PyamgLevel
         make_room(30 * sizes[1])
@@ -74,13 +80,13 @@ class Multigrid:
         )
         stages = hierarchy.stages(matrix, hierarchy.steps_of(coarsening) if coarsening else step)
         del matrix
-        self._levels: list[Level] = []
+        self.levels: list[Level] = []
         entries = []
         while isinstance(stage := next(stages), Stage):
-            self._levels.append(make_level(stage, symmetric))
+            self.levels.append(make_level(stage, symmetric))
             entries.append(stage.matrix.nnz)
             del stage  # frees it before the next is made
-        self._coarsest, self._inverse = stage, np.linalg.pinv(stage)
+        self.coarsest, self.inverse = stage, np.linalg.pinv(stage)
         self._revisited = _revisited_depths(entries)
 
     def solve(self, b: Vector, out: Vector) -> None:
@@ -97,15 +103,18 @@ class Multigrid:
 
     def add_diagonal(self, change: Vector) -> None:
         """Follow a change of the diagonal for less than a cycle, by lumping it on coarse levels."""
-        if self._factors is not None:
-            change = self._factors * change
-        if self._order is not None:
-            change = change[self._order]
-        for level in self._levels:
+        change = self.in_own_terms(change)
+        for level in self.levels:
             level.add_diagonal(change)
             change = level.restrict(change)
-        self._coarsest += np.diag(change)
-        self._inverse = np.linalg.pinv(self._coarsest)
+        self.coarsest += np.diag(change)
+        self.inverse = np.linalg.pinv(self.coarsest)
+
+    def in_own_terms(self, rows: Any) -> Any:
+        """A value for each row, scaled and numbered as the finest level's rows are."""
+        if self._factors is not None:
+            rows = self._factors * rows
+        return rows if self._order is None else rows[self._order]
 
     def _ordered_cycle(self, b: Vector, x: Vector, transposed: bool) -> None:
         if self._order is None:
@@ -115,15 +124,16 @@ class Multigrid:
             x[self._order] = b
 
     def _cycle(self, depth: int, b: Vector, x: Vector, transposed: bool) -> None:
-        if depth == len(self._levels):
-            np.matmul(self._inverse.T if transposed else self._inverse, b, out=x)
+        if depth == len(self.levels):
+            inverse = self.inverse.T if transposed else self.inverse
+            np.matmul(inverse, b.view(np.float64), out=x.view(np.float64))
             return
-        level = self._levels[depth]
+        level = self.levels[depth]
         coarse_b = level.descend(b, x, transposed)
         correction = np.empty_like(coarse_b)
         if depth + 1 in self._revisited:
             self._cycle(depth + 1, coarse_b.copy(), correction, transposed)
-            self._levels[depth + 1].subtract_product(correction, coarse_b, transposed)
+            self.levels[depth + 1].subtract_product(correction, coarse_b, transposed)
             remainder = np.empty_like(coarse_b)
             self._cycle(depth + 1, coarse_b, remainder, transposed)
             correction += remainder

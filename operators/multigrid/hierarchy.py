@@ -32,18 +32,18 @@ Step: TypeAlias = Callable[[Csr, int], tuple[Stage, Csr] | None]  # from a depth
 
 
 def normalized(
-    source: Any, name: str, diagonal: Vector | None, share_pattern: bool
+    source: Any, name: str, diagonal: Vector | None, may_share: bool
 ) -> tuple[Csr, Vector | float | None]:
-    """source + diag(diagonal) with its own values, and the factors that its rows were scaled by.
+    """source + diag(diagonal), and the factors that its rows were scaled by.
 
     They give it a positive diagonal that float32 can hold, whatever the model's signs and units.
     None stands for ones.
     """
     matrix = sparse.csr_array(source, dtype=np.float64)
     entries = matrix.diagonal()
-    if share_pattern and matrix.has_canonical_format and entries.all() and matrix.data.all():
-        matrix.data = matrix.data.copy()
+    if may_share and matrix.has_canonical_format and entries.all() and matrix.data.all():
         if diagonal is not None:
+            matrix.data = matrix.data.copy()
             entries += diagonal
             matrix.setdiag(entries)
     else:
@@ -64,10 +64,10 @@ def normalized(
     if (entries >= 0).all():
         if 1 / _FAIR < size < _FAIR:
             return matrix, None
-        matrix.data /= size
+        matrix.data = matrix.data / size
         return matrix, 1 / size
     factors = np.where(entries < 0, -1 / size, 1 / size)
-    matrix.data *= np.repeat(factors, np.diff(matrix.indptr))
+    matrix.data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
     return matrix, factors
 
 

@@ -1,59 +1,75 @@
-"""Sixteen float64 numbers as one value in kernels, which LLVM keeps in SIMD registers.
+"""Sixteen float64 numbers, or sixteen pairs, as one value that LLVM keeps in SIMD registers.
 
 numba will not vectorize a loop that reads x[columns[k]], so the sliced kernels say it outright.
+Arrays of pairs are complex, but only as storage: nothing here is complex arithmetic.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic, models, register_model
+from numpy.typing import NDArray
+
+Pairs: TypeAlias = NDArray[np.complexfloating]
 
 LANES = 16
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_INT = ir.IntType(32)
+_DOUBLE, _INT = ir.DoubleType(), ir.IntType(32)
 
 
 class _Lanes(numba.types.Type):  # type: ignore[misc]
-    pass
+    def __init__(self, width: int) -> None:
+        super().__init__(f"Lanes{width}")
+        self.width, self.vector = width, ir.VectorType(_DOUBLE, width * LANES)
+
+    def __reduce__(self) -> Any:
+        return _Lanes, (self.width,)
 
 
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, kind.vector)
 
 
 register_model(_Lanes)(_Model)
-_KIND = _Lanes("Lanes")
 
 
-def _zeros(typing_context: Any) -> Any:
-    return _KIND(), lambda *_: ir.Constant(_VECTOR, None)
+def _lanes_of(array: Any) -> _Lanes:
+    return _Lanes(2 if isinstance(array.dtype, numba.types.Complex) else 1)
+
+
+def _zeros(typing_context: Any, like: Any) -> Any:
+    kind = _lanes_of(like)
+    return kind(like), lambda *_: ir.Constant(kind.vector, None)
 
 
 def _load(typing_context: Any, array: Any, first: Any) -> Any:
-    """array[first : first + LANES], of float32 or float64."""
+    """array[first : first + LANES], which may be in single precision."""
+    kind, is_single = _lanes_of(array), array.dtype in (numba.float32, numba.complex64)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = builder.gep(_data(context, builder, array, arguments[0]), [arguments[1]])
-        stored = ir.VectorType(context.get_data_type(array.dtype), LANES)
+        stored = ir.VectorType(ir.FloatType(), kind.vector.count) if is_single else kind.vector
         values = builder.load(builder.bitcast(address, stored.as_pointer()), align=4)
-        return values if stored == _VECTOR else builder.fpext(values, _VECTOR)
+        return builder.fpext(values, kind.vector) if is_single else values
 
-    return _KIND(array, numba.uint64), generate
+    return kind(array, numba.uint64), generate
 
 
 def _gather(typing_context: Any, x: Any, indices: Any, first: Any) -> Any:
     """x[indices[first : first + LANES]]."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values = ir.Constant(_VECTOR, None)
-        for lane, address in enumerate(_addresses(context, builder, signature, arguments)):
-            values = builder.insert_element(values, builder.load(address), _INT(lane))
-        return values
+        addresses = _addresses(context, builder, signature, arguments)
+        parts = [builder.load(address, align=8) for address in addresses]
+        while len(parts) > 1:
+            joined = range(2 * parts[0].type.count)
+            parts = [_pick(builder, joined, *parts[k : k + 2]) for k in range(0, len(parts), 2)]
+        return parts[0]
 
-    return _KIND(x, indices, numba.uint64), generate
+    return _lanes_of(x)(x, indices, numba.uint64), generate
 
 
 def _scatter(typing_context: Any, x: Any, indices: Any, first: Any, values: Any) -> Any:
@@ -61,26 +77,53 @@ def _scatter(typing_context: Any, x: Any, indices: Any, first: Any, values: Any)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         for lane, address in enumerate(_addresses(context, builder, signature, arguments)):
-            builder.store(builder.extract_element(arguments[3], _INT(lane)), address)
+            own = range(lane * values.width, (lane + 1) * values.width)
+            builder.store(_pick(builder, own, arguments[3]), address, align=8)
 
     return numba.void(x, indices, numba.uint64, values), generate
 
 
 def _multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
-    """a · b + c."""
+    """a · b + c, entry by entry. A number multiplies both entries of a pair."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        product = builder.fmul(*arguments[:2], flags=["contract"])
+        factors = [k * a.width // b.width for k in range(b.width * LANES)]
+        first = _pick(builder, factors, arguments[0])
+        product = builder.fmul(first, arguments[1], flags=["contract"])
         return builder.fadd(product, arguments[2], flags=["contract"])
 
-    return _KIND(a, b, c), generate
+    return c(a, b, c), generate
+
+
+def _uncoupled(typing_context: Any, coupling: Any, b: Any) -> Any:
+    """For each pair (p, q), the solution x of [[1, p], [q, 1]] x = b. Numbers stay as they are."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if b.width == 1:
+            return arguments[1]
+        swapped = _pick(builder, [k ^ 1 for k in range(2 * LANES)], arguments[1])
+        p, q = (_pick(builder, range(half, 2 * LANES, 2), arguments[0]) for half in (0, 1))
+        ones = ir.Constant(p.type, [1.0] * LANES)
+        factors = builder.fdiv(ones, builder.fsub(ones, builder.fmul(p, q)))
+        adjugate = builder.fsub(arguments[1], builder.fmul(arguments[0], swapped))
+        return builder.fmul(adjugate, _pick(builder, [k // 2 for k in range(2 * LANES)], factors))
+
+    return b(coupling, b), generate
+
+
+def _pick(builder: Any, places: Any, first: Any, second: Any = None) -> Any:
+    """The entries at these places of two vectors laid end to end."""
+    mask = ir.Constant(ir.VectorType(_INT, len(places)), list(places))
+    return builder.shuffle_vector(first, first if second is None else second, mask)
 
 
 def _addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     x, indices = (_data(context, builder, signature.args[i], arguments[i]) for i in (0, 1))
+    entry = ir.VectorType(_DOUBLE, _lanes_of(signature.args[0]).width).as_pointer()
     indices = builder.gep(indices, [arguments[2]])
     offsets = [builder.load(builder.gep(indices, [_INT(lane)])) for lane in range(LANES)]
-    return [builder.gep(x, [builder.zext(offset, ir.IntType(64))]) for offset in offsets]
+    addresses = [builder.gep(x, [builder.zext(offset, ir.IntType(64))]) for offset in offsets]
+    return [builder.bitcast(address, entry) for address in addresses]
 
 
 def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
@@ -89,8 +132,9 @@ def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     return context.make_array(kind)(context, builder, array).data
 
 
-zeros: Callable[[], Any] = intrinsic(_zeros)
+zeros: Callable[[Any], Any] = intrinsic(_zeros)
 load: Callable[[Any, Any], Any] = intrinsic(_load)
 gather: Callable[[Any, Any, Any], Any] = intrinsic(_gather)
 scatter: Callable[[Any, Any, Any, Any], None] = intrinsic(_scatter)
 multiply_add: Callable[[Any, Any, Any], Any] = intrinsic(_multiply_add)
+uncoupled: Callable[[Any, Any], Any] = intrinsic(_uncoupled)

@@ -1,6 +1,7 @@
 """Keeps a hierarchy from one outer iteration to the next, for as long as it still works."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from inexact_sqp.checks import Vector
@@ -12,6 +13,7 @@ from .stepping import Solves, TimeStepping, step_size
 
 _LARGEST_DRIFT = 0.3
 _ROUNDED, _SLIGHT = 1e-12, 0.1  # changes of the couplings and of the row sums that do not matter
+_MILD = 0.01  # a growth of the diagonal alone, since the set-up, that needs no trial
 _POOR_ERROR = 0.25
 
 
@@ -45,6 +47,11 @@ class ReusedMultigrid:
             if drift.max() <= _LARGEST_DRIFT:
                 self._cycle.add_diagonal(change)
                 self._sums: Vector = sums
+                with np.errstate(all="ignore"):
+                    self._growth += np.divide(change, entries, out=change)
+                is_mild = self._growth.min() >= -1e-6 * _MILD and self._growth.max() <= _MILD
+                if is_mild and drift.max() <= _ROUNDED:
+                    return self._cycle
                 if self._error(operator, added) <= self._first_error + _LARGEST_DRIFT:
                     return self._cycle
         self._cycle = None
@@ -59,6 +66,7 @@ class ReusedMultigrid:
             return stepping
         cycle = self._new_cycle(operator, diagonal, entries)
         self._sums = sums
+        self._growth: NDArray[np.float32] = np.zeros(sums.size, np.float32)
         self._couplings: Vector = entries - sums
         return cycle
 

@@ -16,7 +16,7 @@ from inexact_sqp.kernels import ONE, Csr, Indices
 from inexact_sqp.team import partition, spread
 
 from .colours import ABOVE, BELOW, OUTSIDE, side
-from .lanes import LANES, gather, load, multiply_add, scatter, zeros
+from .lanes import LANES, Pairs, gather, load, multiply_add, scatter, uncoupled, zeros
 
 _AHEAD = 8  # slices
 _UNSET = np.uint32(2**32 - 1)
@@ -27,6 +27,13 @@ class Sliced(NamedTuple):
     pointers: Indices  # [side, s] is where slice s begins, in units of LANES
     columns: Indices
     values: NDArray[np.float32]
+
+
+class Diagonal(NamedTuple):
+    """D, lane by lane. For pairs it has the blocks [[1, p], [q, 1]] / scale."""
+
+    scales: Vector  # 1/D; a row with a zero diagonal has 0, and is not smoothed
+    coupling: Pairs  # (p, q) in single precision, or empty
 
 
 def all_rows(size: int) -> Indices:
@@ -125,16 +132,17 @@ def multiply(
     stop: int,
     matrix: Sliced,
     sides: tuple[int, int],
-    x: Vector,
-    b: Vector | None,
-    scales: Vector | None,
-    out: Vector,
+    x: Vector | Pairs,
+    b: Vector | Pairs,
+    diagonal: Diagonal,
+    out: Vector | Pairs,
 ) -> None:
-    """out = scales · (b + matrix @ x) on the slices from `start` to `stop`, in either direction.
+    """out = D⁻¹ (b + matrix @ x) on the slices from `start` to `stop`, in either direction.
 
     Only the entries on `sides` (first, last) count. With out = x, this is a Gauss-Seidel sweep.
+    An empty b stands for zero and an empty D for the identity, so that one compilation serves all.
     """
-    rows, pointers, columns, values = matrix
+    (rows, pointers, columns, values), (scales, coupling) = matrix, diagonal
     lanes = np.uint64(LANES)
     step = 1 if stop >= start else -1
     for s in range(start, stop, step):
@@ -142,14 +150,17 @@ def multiply(
         # Hardware prefetching loses track of so many streams, above all of descending ones.
         prefetch(rows, (s + 2 * step * _AHEAD) * LANES)
         coming = min(max(s + step * _AHEAD, 0), rows.size // LANES - 1) * LANES
-        for lane in range(0, LANES, 4):
+        for lane in range(0, LANES, 32 // out.itemsize):
             prefetch(out, rows[coming + lane])
-            if b is not None:
+            if b.size:
                 prefetch(b, rows[coming + lane])
-        if scales is not None:
+        if scales.size:
             prefetch(scales, coming)
             prefetch(scales, coming + LANES // 2)
-        totals = zeros() if b is None else gather(b, rows, first)
+        if coupling.size:
+            prefetch(coupling, coming)
+            prefetch(coupling, coming + LANES // 2)
+        totals = gather(b, rows, first) if b.size else zeros(x)
         for where in range(sides[0], sides[1] + 1):
             begin, end = np.int64(pointers[where, s]), np.int64(pointers[where, s + 1])
             k = begin if step > 0 else end - 1  # one direction throughout, for the prefetcher
@@ -159,6 +170,8 @@ def multiply(
                 at = np.uint64(k) * lanes
                 totals = multiply_add(load(values, at), gather(x, columns, at), totals)
                 k += step
-        if scales is not None:
-            totals = multiply_add(load(scales, first), totals, zeros())
+        if scales.size:
+            totals = multiply_add(load(scales, first), totals, zeros(x))
+        if coupling.size:
+            totals = uncoupled(load(coupling, first), totals)
         scatter(out, rows, first, totals)

@@ -77,6 +77,17 @@ def test_gmres_restarts_with_a_varying_preconditioner(options):
     np.testing.assert_allclose(solver.solution, np.linalg.solve(matrix, b), atol=1e-11)
 
 
+def test_gmres_lengthens_its_basis_on_demand_and_hands_it_on():
+    matrix, b, storage = np.diag(np.geomspace(1, 1e4, 30)), np.ones(30), []
+    reference, _ = start("gmres", matrix, b)
+    assert finish(reference) is Ending.SOLVED
+    for rows in (4, 31):
+        solver, _ = start("gmres", matrix, b, early_restart=2, storage=storage)
+        assert len(storage[0]) == rows
+        assert finish(solver) is Ending.SOLVED
+        np.testing.assert_array_equal(solver.solution, reference.solution)
+
+
 @both
 def test_an_inconsistent_system_is_a_breakdown_at_the_least_residual(kind):
     solver, _ = start(kind, np.diag([1.0, -2, 0]), np.ones(3))

@@ -1,0 +1,123 @@
+"""The kernels of a visit to a compiled level, on vectors of numbers or of pairs."""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba.extending import overload
+
+from inexact_sqp.checks import Vector
+from inexact_sqp.jit import kernel, piece
+from inexact_sqp.kernels import Indices
+from inexact_sqp.team import Edges, partition, spread
+
+from .colours import ABOVE, BELOW
+from .lanes import LANES, Pairs
+from .sliced import Diagonal, Sliced, multiply
+
+_LOWER, _UPPER, _WHOLE = (BELOW, BELOW), (ABOVE, ABOVE), (BELOW, ABOVE)
+
+
+class Matrices(NamedTuple):
+    triangles: Sliced  # −(L + U)
+    edges: Edges  # its slices for each thread
+    outer: tuple[Indices, Indices, Vector]  # O as (rows, columns, values)
+    prolongation: Sliced
+    restriction: Sliced  # with the columns that the cycle needs BELOW
+
+
+@kernel
+def descend(level: Matrices, d: Diagonal, b: Any, x: Any, residual: Any, coarse: Any) -> None:
+    spread(_sweep_forward, level.edges, (level.triangles, d, b, x, residual))
+    _subtract_outer(*level.outer, x, residual)
+    _transfer(level.restriction, _LOWER, residual, b[:0], _identity(d), coarse)
+
+
+@kernel
+def ascend(level: Matrices, d: Diagonal, b: Any, x: Any, correction: Any) -> None:
+    _transfer(level.prolongation, _LOWER, correction, x, _identity(d), x)
+    _subtract_outer(*level.outer, x, b)
+    spread(_sweep_backward, level.edges, (level.triangles, d, b, x))
+
+
+@kernel
+def subtract_product(level: Matrices, d: Diagonal, x: Any, b: Any) -> None:
+    spread(_subtract_inner, level.edges, (level.triangles, d, x, b))
+    _subtract_outer(*level.outer, x, b)
+
+
+@kernel
+def restrict(level: Matrices, d: Diagonal, v: Any, coarse: Any) -> None:
+    _transfer(level.restriction, _WHOLE, v, v[:0], _identity(d), coarse)
+
+
+@kernel
+def add_diagonal(rows: Indices, inverses: Vector, change: Vector) -> None:
+    for k in range(rows.size):
+        entry = (1 / inverses[k] if inverses[k] else 0.0) + change[rows[k]]
+        inverses[k] = 1 / entry if entry else 0.0
+
+
+@kernel
+def set_coupling(rows: Indices, coupling: Pairs, d: Diagonal) -> None:
+    spread(_set_coupling, partition(rows.size, 2 * rows.size), (rows, coupling, d))
+
+
+@piece
+def _set_coupling(start: int, stop: int, rows: Indices, coupling: Pairs, d: Diagonal) -> None:
+    for k in range(np.uint64(start), np.uint64(stop)):
+        d.coupling[k] = d.scales[k] * coupling[rows[k]]
+
+
+@piece
+def _identity(like: Diagonal) -> Diagonal:
+    return Diagonal(like.scales[:0], like.coupling[:0])
+
+
+@piece
+def _transfer(
+    matrix: Sliced, sides: tuple[int, int], x: Any, b: Any, d: Diagonal, out: Any
+) -> None:
+    work = 2 * (LANES * int(matrix.pointers[sides[1], -1]) + matrix.rows.size)
+    spread(multiply, partition(matrix.rows.size // LANES, work), (matrix, sides, x, b, d, out))
+
+
+@piece
+def _sweep_forward(
+    start: int, stop: int, matrix: Sliced, d: Diagonal, b: Any, x: Any, residual: Any
+) -> None:
+    """x = (D + L)⁻¹ b, and residual = −U x."""
+    multiply(start, stop, matrix, _LOWER, x, b, d, x)
+    multiply(start, stop, matrix, _UPPER, x, b[:0], _identity(d), residual)
+
+
+@piece
+def _sweep_backward(start: int, stop: int, matrix: Sliced, d: Diagonal, b: Any, x: Any) -> None:
+    """x = (D + U)⁻¹ (b − L x)."""
+    multiply(stop - 1, start - 1, matrix, _WHOLE, x, b, d, x)
+
+
+@piece
+def _subtract_inner(start: int, stop: int, matrix: Sliced, d: Diagonal, x: Any, b: Any) -> None:
+    """b −= (D + L + U) x."""
+    multiply(start, stop, matrix, _WHOLE, x, b, _identity(d), b)
+    for k in range(start * LANES, stop * LANES):
+        i = matrix.rows[k]
+        if d.scales[k] and (k % LANES == 0 or i != matrix.rows[k - 1]):
+            b[i] -= _coupled(d.coupling, k, x[i]) * (1 / d.scales[k])
+
+
+def _coupled(coupling: Pairs, k: int, x: Any) -> Any:
+    """[[1, p], [q, 1]] x for a pair."""
+    return x + complex(coupling[k].real * x.imag, coupling[k].imag * x.real)
+
+
+@overload(_coupled, strict=False)  # type: ignore[untyped-decorator]
+def _choose_coupled(coupling: Pairs, k: int, x: Any) -> Any:
+    return _coupled if x == numba.complex128 else lambda coupling, k, x: x
+
+
+@piece
+def _subtract_outer(rows: Indices, columns: Indices, values: Vector, x: Any, out: Any) -> None:
+    for k in range(values.size):
+        out[rows[k]] -= values[k] * x[columns[k]]
