@@ -18,14 +18,19 @@ import numpy as np
 from ..checks import Vector
 from ..evaluation import Point
 from ..linear import Operator
+from ..result import Status, Stop
 from ..space import Pair
 from .smart import Trial
+
+_OUT_OF_RANGE = "The sizes of f and c differ by more than floating point can hold. Rescale them."
 
 
 class PrimalDualSystem:
     def __init__(
         self, point: Point, metric: Operator | None, weight: float, shift: float, gamma: float = 0.0
     ) -> None:
+        if weight in (0, math.inf):
+            raise Stop(Status.STALLED, _OUT_OF_RANGE)
         self.point, self.weight, self.shift = point, weight, shift
         self._gamma, self._corner = gamma, -weight * gamma * weight
         self.size = point.n + point.m

@@ -205,3 +205,18 @@ def test_a_pole_at_a_bound_is_no_minimum():
         bounds=(0, np.inf),
     )
     assert not solve(problem, [1]).success
+
+
+@pytest.mark.parametrize("driver", [InexactNewton, VariableMetric])
+@pytest.mark.parametrize(("f_unit", "c_unit"), [(1e-200, 1e150), (1e200, 1e-150)])
+def test_units_whose_ratio_is_no_float_stall_with_a_remedy(driver, f_unit, c_unit):
+    problem = Problem(
+        objective=lambda x: f_unit * (x @ x),
+        gradient=lambda x: 2 * f_unit * x,
+        constraints=lambda x: [c_unit * (x.sum() - 1)],
+        jacobian=lambda x: np.full((1, 2), c_unit),
+        hessian=lambda x, multipliers: 2 * f_unit * np.eye(2),
+    )
+    result = driver().solve(problem, [3.0, 1.0])
+    assert result.status is Status.STALLED
+    assert "Rescale" in result.message
