@@ -35,7 +35,7 @@ def graded_mesh(side):
     return skfem.MeshTri(points.T.copy(), triangles.T.copy())
 
 
-def control_problem(mesh, coarse_mesh=None, alpha=1e-3, preconditioner="general"):
+def control_problem(mesh, coarse_mesh=None, alpha=1e-3, preconditioner="auto"):
     basis = skfem.Basis(mesh, mesh.elem())
     inside = mesh.interior_nodes()  # the states; the control lives on every node
     full_mass = mass.assemble(basis)

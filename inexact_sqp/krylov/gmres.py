@@ -6,6 +6,7 @@ Storage: two vectors an iteration, up to the restart.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -27,10 +28,13 @@ class Gmres(KrylovSolver):
         residual: Vector,
         space: VectorSpace,
         restart: int,
-        early_restart: float = math.inf,
+        early_restarts: Sequence[tuple[int, float]] = (),
         storage: list[Vector] | None = None,
     ) -> None:
-        """Restart after `restart` iterations, or from `early_restart` on if it goes fast.
+        """Restart after `restart` iterations, or sooner where that loses little.
+
+        Each of `early_restarts` is a length from which a cycle ends, if it has multiplied the
+        residual by at most the given rate an iteration.
 
         `storage` is a list, empty at first, in which solvers hand on their basis one after another.
         Fresh pages are slow to touch.
@@ -39,11 +43,11 @@ class Gmres(KrylovSolver):
         size = space.total(residual.size)
         self._restart = restart = min(restart, size)
         self._is_small = size <= _SMALL
-        self._early_restart = early_restart
+        self._early_restarts = early_restarts
         # V and Z. A short basis fits in memory that was freed before; a long one is made on demand.
         self.storage = [] if storage is None else storage
         if not self.storage or self.storage[0].shape[1] != residual.size:
-            length = int(min(restart, early_restart + 1))
+            length = min([restart, *(least + 1 for least, _ in early_restarts)])
             self.storage[:] = [np.empty((rows, residual.size)) for rows in (length + 1, length)]
         self._v, self._z = self.storage
         self._triangle = np.zeros((restart, restart))  # H after the rotations
@@ -111,10 +115,10 @@ class Gmres(KrylovSolver):
 
     def _is_cycle_over(self) -> bool:
         length = len(self._rotations)
-        # A cycle that halves the residual at every iteration loses little by a restart.
-        rate = 0.5 if length > 2 else 0.15  # and one of two iterations has to do far better
-        is_quick = self.residual_norm <= rate**length * self._cycle_start
-        return length == self._restart or (length >= self._early_restart and is_quick)
+        return length == self._restart or any(
+            length >= least and self.residual_norm <= rate**length * self._cycle_start
+            for least, rate in self._early_restarts
+        )
 
     def _begin_cycle(self) -> None:
         self.synchronize()

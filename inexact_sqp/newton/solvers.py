@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from .options import InexactNewton
 
 FULL_BASIS = 2000  # up to this n + m, GMRES never restarts
-_BASIS_BYTES = 32 << 20  # a larger basis is given up as soon as that costs little
+# A basis of so many bytes, and so many iterations, is given up if it converges at this rate.
+_EARLY_RESTARTS = (32 << 20, 2, 0.15), (128 << 20, 3, 0.5)
 
 
 class Solvers:
@@ -81,7 +82,10 @@ class Solvers:
             return Minres(system, solution, residual, space)
         size = system.point.total_size
         restart = self._options.restart or max(FULL_BASIS**2 // size, 40)
-        early = self._options.restart or max(_BASIS_BYTES // (16 * size), 2)
+        early = [
+            (self._options.restart or max(room // (16 * size), least), rate)
+            for room, least, rate in _EARLY_RESTARTS
+        ]
         return Gmres(system, solution, residual, space, restart, early, self._storage)
 
     def _suits_minres(self, system: PrimalDualSystem) -> bool:

@@ -68,7 +68,7 @@ def test_every_iterate_is_optimal_and_its_true_residual_is_free(kind):
         basis = np.linalg.qr(np.column_stack([basis, weights * (matrix @ basis[:, -1])]))[0]
 
 
-@pytest.mark.parametrize("options", [{"restart": 4}, {"early_restart": 2}])
+@pytest.mark.parametrize("options", [{"restart": 4}, {"early_restarts": [(2, 0.5)]}])
 def test_gmres_restarts_with_a_varying_preconditioner(options):
     rng = np.random.default_rng(1)
     matrix, b = np.eye(40) + 0.04 * rng.normal(size=(40, 40)), rng.normal(size=40)
@@ -82,7 +82,7 @@ def test_gmres_lengthens_its_basis_on_demand_and_hands_it_on():
     reference, _ = start("gmres", matrix, b)
     assert finish(reference) is Ending.SOLVED
     for rows in (4, 31):
-        solver, _ = start("gmres", matrix, b, early_restart=2, storage=storage)
+        solver, _ = start("gmres", matrix, b, early_restarts=[(2, 0.5)], storage=storage)
         assert len(storage[0]) == rows
         assert finish(solver) is Ending.SOLVED
         np.testing.assert_array_equal(solver.solution, reference.solution)
