@@ -14,6 +14,8 @@ from inexact_sqp.space import VectorSpace
 
 from .preconditioners import Transform
 
+_LEAST_SHARE = 0.05  # that a rough vector must get of a matrix's lumped form
+
 
 class Response:
     """S, and `lumped`, its image of a constant."""
@@ -28,7 +30,7 @@ class Response:
         space = self.space
         probe = space.probe(self.lumped.size)
         lumped = space.dot(probe, self.lumped * probe)
-        return 0.05 * lumped < space.dot(probe, self._product(probe)) < 3 * lumped
+        return _LEAST_SHARE * lumped < space.dot(probe, self._product(probe)) < 3 * lumped
 
     def _product(self, v: Vector) -> Vector:
         u = self._c_u.rmatvec(v)
@@ -44,6 +46,14 @@ def lumped_observation(hessian: Operator, states: int, space: VectorSpace) -> Ve
         return np.zeros(states)
     np.maximum(observed, 0, out=observed)
     return space.scale(total / space.sum(observed), observed, out=observed)
+
+
+def observes_locally(hessian: Operator, lumped: Vector, space: VectorSpace) -> bool:
+    """Whether rough vectors feel W_yy as its lumped form says. Not so if f sees only averages."""
+    probe = space.probe(hessian.shape[0])
+    probe[lumped.size :] = 0
+    on_y = probe[: lumped.size]
+    return space.dot(probe, hessian.matvec(probe)) > _LEAST_SHARE * space.dot(on_y, lumped * on_y)
 
 
 def observation_weight(hessian: Operator, response: Response) -> float:

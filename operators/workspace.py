@@ -13,7 +13,13 @@ from inexact_sqp.space import VectorSpace
 
 from .decomposition import StateDecompositions
 from .levels import Levels, diagonal_of, petsc_matrix
-from .matching import Response, barrier_weight, lumped_observation, observation_weight
+from .matching import (
+    Response,
+    barrier_weight,
+    lumped_observation,
+    observation_weight,
+    observes_locally,
+)
 from .multigrid import Coarsening, compiled_levels
 from .preconditioners import (
     Jacobian,
@@ -124,13 +130,16 @@ class Workspace:
         c_y, c_u = self._assembled(), self.jacobian.control
         if c_y.matrix is None or not compiled_levels(c_y.matrix):  # in NumPy it does not pay
             return None
-        response = Response(c_u, control_solve, self._space)
-        if not (self._recipe.is_distributed or response.is_like_mass()):
+        space, is_asked_for = self._space, self._recipe.is_distributed
+        response = Response(c_u, control_solve, space)
+        if not (response.total > 0 and (is_asked_for or response.is_like_mass())):
+            return None
+        observed = lumped_observation(self.hessian, self._states, space)
+        if not (
+            observed.any() and (is_asked_for or observes_locally(self.hessian, observed, space))
+        ):
             return None
         if (cycle := self._state_levels.fit_both_ways(c_y)) is None:
-            return None
-        observed = lumped_observation(self.hessian, self._states, self._space)
-        if not (response.total > 0 and observed.any()):
             return None
         return collective(c_u, cycle, control_solve, response.lumped, observed)
 

@@ -68,18 +68,24 @@ def test_a_cycle_serves_the_transpose_only_under_slight_convection(speed, is_tak
     assert bool(levels.fit_both_ways(Operator(matrix, matrix.shape, "c_y"))) == is_taken
 
 
+STRIPS = sparse.kron(sparse.eye_array(SIDE), np.ones((SIDE, SIDE)) / SIDE)  # their averages
+
+
 def solve(observed=ONES, controlled=ONES, matrix=LAPLACIAN, source=None, alpha=1e-7, **options):
+    weight = observed if sparse.issparse(observed) else sparse.diags_array(observed)
     if source is None:
         source = sparse.eye_array(SIZE, format="csr")[:, np.flatnonzero(controlled)]
     k, target = source.shape[1], 3 * np.exp(-20 * ((PLACES - 0.45) ** 2).sum(0))
     problem = PDEProblem(
         states=SIZE,
         controls=k,
-        objective=lambda y, u: (observed @ (y - target) ** 2 + alpha * u @ u) / 2,
-        gradient=lambda y, u: (observed * (y - target), alpha * u),
+        objective=lambda y, u: ((y - target) @ (weight @ (y - target)) + alpha * u @ u) / 2,
+        gradient=lambda y, u: (weight @ (y - target), alpha * u),
         residual=lambda y, u: matrix @ y + y**3 - source @ u,
         jacobian=lambda y, u: (matrix + sparse.diags_array(3 * y**2), -source),
-        hessian=lambda y, u, p: sparse.diags_array(np.append(observed + 6 * y * p, [alpha] * k)),
+        hessian=lambda y, u, p: sparse.block_diag(
+            [weight + sparse.diags_array(6 * y * p), alpha * sparse.eye_array(k)]
+        ),
         regularization=alpha * sparse.eye_array(k),
         **options,
     )
@@ -104,10 +110,11 @@ def test_the_default_is_far_quicker_than_general_where_the_control_is_cheap(mode
     [
         {"matrix": LAPLACIAN + rotation(300)},
         {"source": LAPLACIAN / 1e3},
+        {"observed": STRIPS},
         {"state_bounds": (None, 2)},
         {"multigrid": pyamg.ruge_stuben_solver},
     ],
-    ids=["convection", "rough control", "state bounds", "own coarsening"],
+    ids=["convection", "rough control", "averages", "state bounds", "own coarsening"],
 )
 def test_elsewhere_the_default_is_general(model):
     default, general = (solve(**model, alpha=1e-3, preconditioner=p) for p in ("auto", "general"))
