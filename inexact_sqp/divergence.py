@@ -46,7 +46,7 @@ class Divergence:
         is_infinite, has_fallen = growth > _INFINITE, point.f < history[0].fun
         if not (is_infinite or (is_far and _is_way_open(last, point))):
             return
-        is_near = targets.is_feasible or self._is_nearly_feasible(point, history)
+        is_near = targets.is_feasible or self._is_nearly_feasible(point, history, is_infinite)
         if has_fallen and (is_near or (is_infinite and _can_pay(point, history))):
             if is_near and turns_up(point, -self._depth):
                 return
@@ -63,9 +63,9 @@ class Divergence:
         is_far = point.x_norm > _AWAY * self._size and point.space.max_norm(point.x) > _LARGE
         return is_far and falls_on(point, 1e-6 * abs(point.f - self._first_f))
 
-    def _is_nearly_feasible(self, point: Point, history: list[Record]) -> bool:
+    def _is_nearly_feasible(self, point: Point, history: list[Record], is_last: bool) -> bool:
         if point.infeasibility <= 1e3 * point.c_noise:  # rounding hides a contradiction too
-            return self._was_feasible
+            return self._was_feasible or is_last  # for `has_feasible_point` to decide
         slope, size = slope_of_violation(point)
         # Large entries of x that c does not depend on are no excuse, unless c has grown with them.
         if _has_c_grown(history):

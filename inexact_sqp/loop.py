@@ -24,6 +24,10 @@ _DEGENERATE = (
     " The constraints are degenerate here: the multipliers grow as tol falls, and x and f are less "
     "accurate than tol. Look for a constraint whose gradient vanishes or depends on the others."
 )
+_WEAK_ROW = (
+    " Where the residuals were small, a constraint in far smaller units than the others was not "
+    "met: scale the rows of c to like sizes."
+)
 _ASKED = "The callback asked to stop."
 _MOST_RETREATS = 20
 INFEASIBLE_MESSAGE = (
@@ -105,11 +109,13 @@ class Loop:
     def run(self, max_iterations: int, callback: Callback | None) -> Result:
         if callback:
             self._monitor.report_interim = lambda: self._report_interim(callback)
+        has_missed_row = False
         try:
             is_stop_asked = False
             self._show()
             while True:
                 targets = self._test(self._point)
+                has_missed_row |= targets.misses_weak_row
                 if self._is_solved(targets):
                     raise self._success()
                 self._check_limits(targets, max_iterations, is_stop_asked)
@@ -131,6 +137,8 @@ class Loop:
             self._monitor.report_interim = None
         if self._is_krylov_stuck(status) and "preconditioner" not in message:
             message += f" {preconditioner_advice(self._point.has_preconditioner)}."
+        if has_missed_row and status is not Status.CONVERGED:
+            message += _WEAK_ROW
         method = self._iteration.method
         return self._journal.result(status, message, method, self._evaluator.counts)
 
@@ -145,7 +153,7 @@ class Loop:
         return failed >= 2 or unfinished >= 500 or (is_slow and self._point.has_preconditioner)
 
     def _is_solved(self, targets: Targets, has_stalled: bool = False) -> bool:
-        if not targets.are_met or self._owes_step:
+        if not targets.are_met or targets.misses_weak_row or self._owes_step:
             return False
         is_settled = has_stalled and targets.is_at_rounding_level
         is_settled = is_settled or self._test.is_settled(self._point, self._estimate)

@@ -1,7 +1,7 @@
 """When a point counts as a solution. docs/options.md states both tests and their reasons."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -25,6 +25,7 @@ class Targets:
     is_at_rounding_level: bool = False
     complementarity: float = math.inf  # its target, which `is_stationary` includes
     forcing: float | None = None  # a forcing term, from a layer whose subproblem keeps changing
+    misses_weak_row: bool = False  # so this is no solution, small as the residuals are
 
     @property
     def are_met(self) -> bool:
@@ -92,7 +93,7 @@ class RelativeTest:
         # ∇f may grow without bound at a wall, as for log x, so the gap is held against f too.
         first = max(self._first_gradient, self._gradient_floor) * unit
         gap = min(optimality * unit, math.sqrt(self._tol) * max(abs(point.f), first))
-        return Targets(
+        targets = Targets(
             optimality,
             infeasibility,
             point.optimality <= optimality < math.inf and point.complementarity <= gap,
@@ -100,6 +101,7 @@ class RelativeTest:
             point.optimality <= noise and point.infeasibility <= point.c_noise,
             gap,
         )
+        return replace(targets, misses_weak_row=targets.are_met and self._misses_weak_row(point))
 
     def is_settled(self, point: Point, estimate: Estimate | None) -> bool:
         if point.optimality == point.infeasibility == point.complementarity == 0:
@@ -121,6 +123,23 @@ class RelativeTest:
         if space.max_norm(np.maximum(np.abs(estimate.direction) - allowance, 0)) != 0:
             return False
         return _is_near_constraints(point, allowance)
+
+    def _misses_weak_row(self, point: Point) -> bool:
+        """Whether a row in small units is far from met, which the others hide in ‖c‖."""
+        if point.is_degenerate or not point.infeasibility:
+            return False
+        # Were σ the least singular value, ‖c‖ ≤ tol σ X would leave no row further than tol X.
+        space, tol = point.space, max(self._tol, 100 * ROUNDING)
+        reach = np.minimum(math.sqrt(tol) * _entry_sizes(point), 10 * tol * max(point.x_norm, 1))
+        change = point.jacobian.matvec(space.probe(point.n) * reach)
+        distant = np.where(np.abs(point.c) > np.abs(change), point.c, 0.0)
+        if not (size := space.norm(distant)):
+            return False
+        descent = point.jacobian.rmatvec(distant / size)
+        if size <= space.dot(np.abs(descent), reach):  # the probe's terms had cancelled
+            return False
+        # A row that vanishes identically leaves rounding errors in both c and A.
+        return space.norm(descent) > ROUNDING * point.jacobian_norm or size > 10 * point.c_noise
 
     def _size(self, point: Point) -> float:
         return max(point.x_norm, min(self._largest_x, 1.0))  # the solution may be 0

@@ -5,6 +5,7 @@ import pytest
 
 from inexact_sqp import Problem, Status
 from tests.inputs import every_driver
+from tests.problems import quadratic
 
 
 @every_driver
@@ -74,3 +75,12 @@ def test_the_slow_fall_of_a_logarithm_is_no_success(driver, shape):
     )
     with np.errstate(invalid="ignore", divide="ignore"):
         assert not driver(max_iterations=150).solve(problem, [1, 3, 1]).success
+
+
+@every_driver
+def test_a_linear_objective_is_unbounded_even_if_no_iterate_was_feasible(driver):
+    rng = np.random.default_rng(0)
+    for n, m in (2, 1), (4, 2), (5, 4):
+        slope, rows = rng.normal(size=n), rng.normal(size=(m, n))
+        problem = quadratic(np.zeros((n, n)), slope, rows, rng.normal(size=m))
+        assert driver().solve(problem, rng.normal(size=n)).status is Status.UNBOUNDED

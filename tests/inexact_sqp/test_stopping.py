@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import rosen, rosen_der, rosen_hess
 
-from inexact_sqp import InexactNewton, Problem
+from inexact_sqp import InexactNewton, Problem, VariableMetric
 from tests.problems import altered, circle, hs7, quadratic, rosenbrock, scaled, unconstrained
 
 
@@ -131,3 +131,23 @@ def test_the_reported_residuals_are_those_of_the_returned_point():
 def test_a_start_at_the_solution_with_wrong_multipliers(n):
     problem = quadratic(np.eye(n), np.zeros(n), np.ones((1, n)), np.zeros(1))
     assert not check(problem, np.zeros(n), np.zeros(n), multipliers=[5]).multipliers.any()
+
+
+@pytest.mark.parametrize("kind", [InexactNewton, VariableMetric])
+@pytest.mark.parametrize("weak", [1e-10, 1e-12, 1e-14])
+def test_a_row_in_tiny_units_is_met_by_any_success(kind, weak):
+    rng, units = np.random.default_rng(0), np.array([1, 1, weak])
+    for _ in range(3):
+        rows, right = rng.normal(size=(3, 6)), rng.normal(size=3)
+        problem = quadratic(np.eye(6), np.zeros(6), units[:, None] * rows, units * right)
+        result = kind(max_iterations=30).solve(problem, np.zeros(6))
+        if result.success:
+            assert result.x == pytest.approx(np.linalg.pinv(rows) @ right, abs=1e-5)
+        elif weak == 1e-14:  # a stronger row may already fail the test of ‖c‖
+            assert "scale the rows" in result.message
+
+
+@pytest.mark.parametrize("slope", [0.0, 1e-17])
+def test_a_row_of_rounding_errors_is_not_a_weak_row(slope):
+    rows = np.array([[1, 1, 0], [0, slope, -slope]])
+    check(quadratic(np.eye(3), np.zeros(3), rows, [2, 0.1 + 0.2 - 0.3]), np.zeros(3), [1, 1, 0])
