@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, spilu
 
 from ..checks import Vector
 from .blocks import Blocks, Solve, is_crowded
@@ -61,7 +61,7 @@ def factorized(blocks: Blocks) -> Solve:
     for regularization in _REGULARIZATIONS:
         regular = matrix + sparse.diags_array(regularization * signs)
         try:
-            factors = splu(sparse.csc_array(sparse.diags_array(weights) @ regular))
+            factors = _lu(sparse.csc_array(sparse.diags_array(weights) @ regular))
         except RuntimeError:  # exactly singular
             continue
         if not regularization:
@@ -70,6 +70,11 @@ def factorized(blocks: Blocks) -> Solve:
                 continue
         return lambda v: scales * factors.solve(weights * scales * v)
     return lambda v: scales * scales * v
+
+
+def _lu(matrix: sparse.csc_array) -> SuperLU:
+    """The complete LU. `splu` is up to 1.6 times faster, but can crash after a zero pivot."""
+    return spilu(matrix, drop_tol=0.0, drop_rule="basic", diag_pivot_thresh=1.0)
 
 
 def _equilibration(matrix: sparse.csr_array) -> Vector:
