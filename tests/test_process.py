@@ -77,3 +77,13 @@ def test_threads_can_share_a_problem():
     with ThreadPoolExecutor(3) as pool:
         first, *others = pool.map(lambda _: InexactNewton().solve(problem, x0).x, range(3))
     np.testing.assert_array_equal(others, [first, first])
+
+
+def test_repeated_rows_do_not_crash_on_dirty_memory():
+    """glibc fills new memory with this byte, which shows a factorization that reads it unset."""
+    code = """
+from tests.inexact_sqp.automatic.test_automatic import test_repeated_rows_do_no_harm
+test_repeated_rows_do_no_harm(900)
+print("solved")
+"""
+    assert run(code, MALLOC_PERTURB_="80") == "solved"

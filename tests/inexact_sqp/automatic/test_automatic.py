@@ -1,8 +1,3 @@
-import os
-import subprocess
-import sys
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy import sparse
@@ -138,14 +133,6 @@ def test_repeated_rows_do_no_harm(rows):
     assert result.success
     assert result.inner_iterations <= 30
     assert result.fun == pytest.approx(solve(problem, x0).fun, rel=1e-8)
-
-
-def test_repeated_rows_do_not_crash_on_dirty_memory():
-    """glibc fills new memory with this byte, which shows a factorization that reads it unset."""
-    code = f"import {__name__} as tests; tests.test_repeated_rows_do_no_harm(900)"
-    environment = os.environ | {"MALLOC_PERTURB_": "80"}
-    root = Path(__file__).parents[3]
-    assert subprocess.run([sys.executable, "-c", code], cwd=root, env=environment).returncode == 0
 
 
 def test_contradictory_rows_are_found_out():
