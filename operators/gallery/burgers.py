@@ -29,7 +29,7 @@ def burgers_control(
     alpha: float = 1e-2,
     *,
     viscosity: float = 1e-2,
-    preconditioner: Literal["general", "distributed"] = "general",
+    preconditioner: Literal["auto", "general", "distributed"] = "auto",
 ) -> tuple[PDEProblem, Vector]:
     """The model with `dim` space dimensions, and its start, zero."""
     check_integer(grid, "grid", least=2)

@@ -27,7 +27,7 @@ def convection_control(
     diffusion: float = 1e-4,
     wind: Literal["recirculating", "constant"] = "recirculating",
     scheme: Literal["upwind", "central"] = "upwind",
-    preconditioner: Literal["general", "distributed"] = "general",
+    preconditioner: Literal["auto", "general", "distributed"] = "auto",
 ) -> tuple[PDEProblem, Vector]:
     """The model on `grid` interior points a side, and its start, zero."""
     check_mesh(grid, dim)

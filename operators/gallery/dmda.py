@@ -23,7 +23,7 @@ def semilinear_dmda(
     dim: int = 2,
     alpha: float = 1e-4,
     *,
-    preconditioner: Literal["general", "distributed"] = "distributed",
+    preconditioner: Literal["auto", "general", "distributed"] = "distributed",
     control_bounds: BoundsLike | None = None,
     comm: Any = None,
 ) -> tuple[PDEProblem, Vector]:

@@ -24,7 +24,7 @@ def semilinear_control(
     dim: int = 2,
     alpha: float = 1e-4,
     *,
-    preconditioner: Literal["general", "distributed"] = "distributed",
+    preconditioner: Literal["auto", "general", "distributed"] = "distributed",
     control_bounds: BoundsLike | None = None,
     state_bounds: BoundsLike | None = None,
 ) -> tuple[PDEProblem, Vector]:
@@ -61,7 +61,7 @@ def bounded_semilinear(
     dim: int = 2,
     alpha: float = 1e-4,
     *,
-    preconditioner: Literal["general", "distributed"] = "distributed",
+    preconditioner: Literal["auto", "general", "distributed"] = "distributed",
 ) -> tuple[PDEProblem, Vector]:
     """The same with −100 ≤ u ≤ 150 in 2D, or |u| ≤ 80 in 3D: active on a third of the domain."""
     bounds = (-100, 150) if dim == 2 else (-80, 80)

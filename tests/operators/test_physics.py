@@ -91,11 +91,12 @@ def inner_iterations(model, *arguments, **options):
 
 @pytest.mark.parametrize("wind", ["recirculating", "constant"])
 def test_convection_counts_hold_under_refinement_and_falling_diffusion(wind):
-    coarse = inner_iterations(gallery.convection_control, 31, wind=wind)
+    general = {"wind": wind, "preconditioner": "general"}
+    coarse = inner_iterations(gallery.convection_control, 31, **general)
     assert coarse <= 120
-    assert inner_iterations(gallery.convection_control, 95, wind=wind) <= 1.5 * coarse
+    assert inner_iterations(gallery.convection_control, 95, **general) <= 1.5 * coarse
     for diffusion in (1e-2, 1e-8):
-        options = {"wind": wind, "diffusion": diffusion}
+        options = {**general, "diffusion": diffusion}
         assert inner_iterations(gallery.convection_control, 31, **options) <= 1.5 * coarse
         options["preconditioner"] = "distributed"
         assert inner_iterations(gallery.convection_control, 63, **options) <= 20
