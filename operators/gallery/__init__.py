@@ -7,8 +7,10 @@ from .boundary import boundary_control
 from .burgers import burgers_control
 from .convection import convection_control
 from .dmda import semilinear_dmda
+from .elasticity import elasticity_control
 from .inverse import diffusion_inverse
 from .semilinear import bounded_semilinear, semilinear_control
+from .stokes import stokes_control
 
 __all__ = [
     "boundary_control",
@@ -16,6 +18,8 @@ __all__ = [
     "burgers_control",
     "convection_control",
     "diffusion_inverse",
+    "elasticity_control",
     "semilinear_control",
     "semilinear_dmda",
+    "stokes_control",
 ]

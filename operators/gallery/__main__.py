@@ -13,6 +13,8 @@ from inexact_sqp.checks import Vector, check_integer
 from inexact_sqp.space import space_on
 
 from .. import gallery
+from .elasticity import at_nodes
+from .stokes import at_centres
 
 _MODELS = {
     "semilinear_control": "distributed control of −Δy + y³ = u",
@@ -21,8 +23,11 @@ _MODELS = {
     "diffusion_inverse": "recovery of a conductivity",
     "convection_control": "control of convection-dominated transport",
     "burgers_control": "all-at-once control of the viscous Burgers equation",
+    "stokes_control": "control of Stokes flow in a driven cavity",
+    "elasticity_control": "control of an elastic cantilever by a body force",
     "semilinear_dmda": "the first on a PETSc DMDA, also under mpiexec",
 }
+_VECTOR_FIELDS = {"stokes_control": at_centres, "elasticity_control": at_nodes}
 _OPTIONS = {  # a model gets those that its function has
     "grid": "points or cells a side",
     "dim": "dimension of space",
@@ -98,11 +103,12 @@ def main(arguments: list[str] | None = None) -> int:
             print(result)
     assert result
     if path:
-        y, u = (_field(part, finest, axes) for part in problem.split(result.x))
+        on_mesh = _VECTOR_FIELDS.get(name, _field)
+        y, u = (on_mesh(part, finest, axes) for part in problem.split(result.x))
         if axes > settings["dim"]:  # time goes last
             y, u = np.moveaxis(y, 0, -1), np.moveaxis(u, 0, -1)
         labels = ("s", "t") if settings["dim"] == 1 else ("s₁", "s₂")
-        plot.draw(path, title, y, u, result, labels)
+        plot.draw(path, title, y, u, result, labels, vectors=name in _VECTOR_FIELDS)
     return 0 if result.success else 1
 
 

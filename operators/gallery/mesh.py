@@ -31,6 +31,11 @@ def along_axes(matrix: Any, dim: int) -> list[Any]:
     ]
 
 
+def kronecker(factors: list[Any]) -> Any:
+    """The product of one operator for each axis."""
+    return reduce(partial(sparse.kron, format="csr"), factors)
+
+
 def product_of(factors: list[Vector]) -> Vector:
     """The values on the mesh of a product of one function for each axis."""
     return reduce(np.multiply.outer, factors).ravel()
@@ -52,7 +57,7 @@ def between_nodes(grid: int, dim: int) -> Interpolation:
 
 def between_cells(grid: int, dim: int) -> Interpolation:
     """The same for cell centres."""
-    return interpolation([partial(_along_cells, grid)] * dim)
+    return interpolation([partial(along_cells, grid)] * dim)
 
 
 def between_faces(grid: int, dim: int) -> Interpolation:
@@ -80,10 +85,28 @@ def _resampled(field: Vector, axes: list[Callable[[int], Vector]]) -> Vector:
             f"x0: expected a Result from a mesh of {len(axes)} equal sides, "
             f"got a field of {field.size} values"
         )
-    values = field.reshape((side,) * len(axes))
-    for matrix in axes:  # each turn moves the first axis to the end
-        values = np.tensordot(values, matrix(side), (0, 1))
-    return values.ravel()
+    return transformed(field, [matrix(side) for matrix in axes]).ravel()
+
+
+def transformed(field: Vector, matrices: list[Vector]) -> Vector:
+    """The field in the shape of its mesh, after one dense matrix along each axis."""
+    values = field.reshape([matrix.shape[1] for matrix in matrices])
+    for matrix in matrices:  # each turn moves the first axis to the end
+        values = np.tensordot(values, matrix, (0, 1))
+    return values
+
+
+def grid_of(y: Vector, u: Vector, sizes: Callable[[int], tuple[int, int]]) -> int:
+    """The grid that y and u come from, where `sizes` gives their lengths on any grid."""
+    grid = 2
+    while sizes(grid)[0] < y.size:
+        grid += 1
+    if sizes(grid) != (y.size, u.size):
+        raise ValueError(
+            "x0: expected a Result of the same model and dim on another grid, "
+            f"got {y.size} states and {u.size} controls"
+        )
+    return grid
 
 
 def spline_matrix(known: Vector, wanted: Vector) -> Vector:
@@ -97,5 +120,5 @@ def along_nodes(grid: int, side: int) -> Vector:
     return spline_matrix(np.linspace(0, 1, side + 2), np.linspace(0, 1, grid + 2))[1:-1, 1:-1]
 
 
-def _along_cells(grid: int, side: int) -> Vector:
+def along_cells(grid: int, side: int) -> Vector:
     return spline_matrix((np.arange(side) + 0.5) / side, (np.arange(grid) + 0.5) / grid)

@@ -10,6 +10,8 @@ from inexact_sqp import Result
 from inexact_sqp.checks import Vector
 from inexact_sqp.picture import Figure, draw_convergence
 
+_ARROWS = 16  # a side, at most
+
 
 def check_path(path: Path) -> None:
     formats = sorted(Figure().canvas.get_supported_filetypes())
@@ -20,15 +22,24 @@ def check_path(path: Path) -> None:
 
 
 def draw(
-    path: Path, title: str, state: Vector, control: Vector, result: Result, labels: tuple[str, str]
+    path: Path,
+    title: str,
+    state: Vector,
+    control: Vector,
+    result: Result,
+    labels: tuple[str, str],
+    *,
+    vectors: bool = False,
 ) -> None:
+    """With `vectors`, the last axis of the state and of the control holds their components."""
     figure = Figure(figsize=(14, 3.9), layout="constrained")
     figure.suptitle(title)
     grid = figure.add_gridspec(1, 2, width_ratios=[4, 3])
     fields, convergence = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     left, right = fields.subplots(1, 2)
-    _draw_field(left, "state y", state, labels)
-    _draw_field(right, "control u", control, labels)
+    draw_one = _draw_vectors if vectors else _draw_field
+    draw_one(left, "state y", state, labels)
+    draw_one(right, "control u", control, labels)
     draw_convergence(convergence, result)
     figure.savefig(path, dpi=90)
 
@@ -46,3 +57,18 @@ def _draw_field(axes: Any, name: str, field: Vector, labels: tuple[str, str]) ->
     image = axes.imshow(field.T, origin="lower", extent=(0, 1, 0, 1), **colours)
     axes.set(title=name, xlabel=labels[0], ylabel=labels[1])
     axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)))
+
+
+def _draw_vectors(axes: Any, name: str, field: Vector, labels: tuple[str, str]) -> None:
+    """The magnitude in colour, under arrows for the components in the plane."""
+    _draw_field(axes, name, np.linalg.norm(field, axis=-1), labels)
+    side = len(field)
+    plane = field[:, :, side // 2] if field.ndim > 3 else field
+    step = -(-side // _ARROWS)
+    chosen = np.arange((side - 1) % step // 2, side, step)
+    first, second = plane[np.ix_(chosen, chosen)].T[:2]
+    if longest := np.hypot(first, second).max():
+        points = (chosen + 0.5) / side
+        scale = longest * chosen.size / 1.3
+        style = {"color": "white", "edgecolor": "black", "linewidth": 0.3, "width": 0.008}
+        axes.quiver(points, points, first, second, pivot="middle", scale=scale, **style)
