@@ -1,0 +1,8 @@
+"""A sparse LU to precondition with, and what it would cost before it is computed."""
+
+from .analysis import Analysis
+from .cost import Cost, rough_cost
+from .factors import Factors
+from .graph import is_crowded
+
+__all__ = ["Analysis", "Cost", "Factors", "is_crowded", "rough_cost"]

@@ -1,0 +1,111 @@
+"""A matrix's graph: its dense rows, a fill-reducing order, and the fill of that order."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree, reverse_cuthill_mckee
+from scipy.sparse.linalg import spilu
+
+Csr: TypeAlias = Any
+Indices: TypeAlias = NDArray[np.integer[Any]]
+
+_CROWDED_ROOTS = 3  # a dense row has more entries than this many square roots of its length,
+_CROWDED_MEANS = 10  # and than this many average rows
+
+
+def is_crowded(matrix: Csr) -> NDArray[np.bool_]:
+    """For each row, whether it is one of the dense few, such as an integral's."""
+    counts, mean = np.diff(matrix.indptr), matrix.nnz / max(matrix.shape[0], 1)
+    return np.asarray(counts > max(_CROWDED_ROOTS * matrix.shape[1] ** 0.5, _CROWDED_MEANS * mean))
+
+
+def entry_rows(matrix: Csr) -> Indices:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
+
+
+def with_entries(matrix: Csr, entries: NDArray[Any]) -> Csr:
+    """Other entries in the same places. The indices are shared."""
+    return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def graph_of(matrix: Csr) -> Csr:
+    """The pattern of A + Aᵀ + I."""
+    pattern = with_entries(matrix, np.ones(matrix.nnz, bool))
+    return pattern + pattern.T + sparse.eye_array(matrix.shape[0], dtype=bool, format="csr")
+
+
+def minimum_degree(graph: Csr) -> Indices:
+    """Liu's multiple minimum degree order (1985), with the dense rows last."""
+    crowded = is_crowded(graph)
+    kept = np.flatnonzero(~crowded)
+    # Dense rows and some numberings make the ordering take quadratic time.
+    kept = kept[reverse_cuthill_mckee(graph[kept][:, kept], symmetric_mode=True)]
+    # SciPy gives the order only with factors, so ask for some that drop every entry.
+    upper = sparse.triu(graph[kept][:, kept], format="csc").astype(float)
+    places = spilu(
+        upper,
+        drop_tol=np.inf,
+        fill_factor=1,
+        drop_rule="basic",
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.0,
+        relax=1,
+        panel_size=1,
+        options={"SymmetricMode": True},
+    ).perm_c
+    return np.concatenate([kept[np.argsort(places)], np.flatnonzero(crowded)])
+
+
+def column_counts(graph: Csr) -> tuple[Indices, Indices]:
+    """A postorder of the elimination tree, and in it the entries of each column of L.
+
+    Row i of L is the union of the tree's paths from the entries of row i of A up to i. So put
+    +1 at each entry, and −1 where two successive paths meet and above i: a column's count is
+    the sum over its subtree (Gilbert, Ng and Peyton, 1994).
+    """
+    n = graph.shape[0]
+    order, parent, size = _elimination_tree(graph)
+    lower = sparse.tril(graph[order][:, order], format="csr")
+    lower.sort_indices()
+    successive = np.flatnonzero(np.diff(entry_rows(lower)) == 0)
+    # In a postorder, the paths from a < b meet at the largest parent of a, ..., b − 1.
+    meetings = _range_maxima(parent, lower.indices[successive], lower.indices[successive + 1])
+    weights = np.bincount(lower.indices, minlength=n)
+    weights -= np.bincount(np.concatenate([meetings, parent]), minlength=n + 1)[:n]
+    sums, ends = np.concatenate([[0], np.cumsum(weights)]), np.arange(1, n + 1)
+    return order, sums[ends] - sums[ends - size]
+
+
+def _elimination_tree(graph: Csr) -> tuple[Indices, Indices, Indices]:
+    """A postorder, and in it each node's parent (n for a root) and the size of its subtree."""
+    n = graph.shape[0]
+    # A spanning forest that is minimal for the weights max(i, j) has the same tree.
+    lower = sparse.tril(graph, -1, format="csr")
+    forest = minimum_spanning_tree(with_entries(lower, entry_rows(lower).astype(float))).tocoo()
+    low, high = np.sort(forest.coords, axis=0)[:, np.argsort(forest.data)].tolist()
+    parent, size, ancestor = [n] * n, [1] * (n + 1), list(range(n))
+    for child, node in zip(low, high, strict=True):
+        while (above := ancestor[child]) != child:
+            ancestor[child], child = node, above
+        parent[child] = ancestor[child] = node
+        size[node] += size[child]
+    place, free = [n] * (n + 1), [n] * (n + 1)  # a subtree's places are given out from its end
+    for node in reversed(range(n)):
+        place[node] = free[node] = free[parent[node]] - 1
+        free[parent[node]] -= size[node]
+    order = np.argsort(place[:n])
+    return order, np.take(place, parent)[order], np.take(size, order)
+
+
+def _range_maxima(values: Indices, starts: Indices, ends: Indices) -> Indices:
+    """max(values[start:end]) for each range, from two windows of a power of two in length."""
+    maxima, pending, window = np.empty(starts.size, int), np.arange(starts.size), 1
+    while pending.size:
+        is_covered = ends[pending] - starts[pending] <= 2 * window
+        now, pending = pending[is_covered], pending[~is_covered]
+        maxima[now] = np.maximum(values[starts[now]], values[ends[now] - window])
+        values, window = np.maximum(values[:-window], values[window:]), 2 * window
+    return maxima
