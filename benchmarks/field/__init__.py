@@ -1,0 +1,1 @@
+"""The field's standard PDE models, solved with the defaults beside hand-made remedies and a peer."""
