@@ -1,61 +1,119 @@
-"""The orders of rows and columns, found once for all matrices of one pattern."""
+"""The orders of rows and columns, found once for all matrices of one pattern.
+
+As in static pivoting (Li and Demmel, 1998), large entries are put on the diagonal beforehand.
+The factors then have the pattern of the Cholesky factor of A + Aᵀ, which can be counted.
+"""
 
 import numpy as np
 from scipy import sparse
 
 from ...checks import Vector
 from .cost import Cost
-from .factors import Factors, checked_lu
-from .graph import Csr, column_counts, entry_rows, graph_of, minimum_degree, with_entries
-from .pivots import equilibration, matched_rows
+from .factors import Factors, bounded_lu, fast_lu, noise
+from .graph import Csr, column_counts, graph_of, minimum_degree, with_entries
+from .pivots import equilibration, pivot_rows
+
+_FIRST_SWEEPS, _LATER_SWEEPS = 50, 2  # of equilibration: from nothing, and from those scales
+_SAME_FILL = 1.2  # another pattern fits if it has at most this many times the predicted fill
+_PIVOTING_FILL = 4  # entries are dropped once pivoting has multiplied the fill by this
+_LONG_COLUMNS = 100  # flops an entry, from which `fast_lu` pays
+_SHRUNK = 1e-3  # a pivot that has fallen to this share of its size is lost
+_MOST_LOST = 1e-3  # share of the pivots: beyond it, new orders cost less than pivoting
 
 
 class Analysis:
     """A fill-reducing order of a square CSR matrix, and the cost of factorizing in it."""
 
+    @np.errstate(all="ignore")  # the scales of a singular matrix may overflow
     def __init__(self, matrix: Csr) -> None:
-        matrix = _own(matrix)
-        row_scales, self._scales = equilibration(matrix, np.ones(matrix.shape[0]))
-        rows = matched_rows(abs(_scaled(matrix, row_scales, self._scales)))
+        matrix, own = _copy(matrix), np.arange(matrix.shape[0])
+        row_scales, scales = equilibration(matrix, np.ones(own.size), _FIRST_SWEEPS)
+        sizes = abs(_scaled(matrix, row_scales, scales))
+        sizes.eliminate_zeros()
+        rows, leaders = pivot_rows(sizes)
+        is_matched = (rows >= 0).all()
+        if not is_matched:  # structurally singular, so that the scales diverge
+            rows[rows < 0], scales = np.setdiff1d(own, rows), np.ones(own.size)
+
         graph = graph_of(matrix[rows])
-        order = minimum_degree(graph)
-        postorder, counts = column_counts(graph[order][:, order])
-        self._columns = order[postorder]
-        self._rows, self._pattern = (
-            rows[self._columns],
-            with_entries(matrix, np.ones(matrix.nnz, bool)),
-        )
-        self.cost = Cost(
-            2.0 * float(counts.sum()), 2.0 * float(np.square(counts, dtype=float).sum())
-        )
+        places = np.argsort(minimum_degree(graph))
+        delayed = np.lexsort([leaders != own, np.maximum(places, places[leaders])])
+        order, counts = column_counts(graph, delayed)
+        flops = 2 * float(np.square(counts, dtype=float).sum())
+        self.cost = Cost(2 * float(counts.sum()), flops, own.size)
 
+        self._rows, self._columns, self._scales = rows[order], order, scales[order]
+        self._indptr, self._indices = matrix.indptr, matrix.indices
+        # Where each entry goes, so that no later matrix needs to be permuted.
+        self._layout = self._ordered(with_entries(matrix, np.arange(matrix.nnz, dtype=np.int32)))
+        # SuperLU's bound on the fill holds for every leading set of columns.
+        fill = 2 * np.cumsum(counts) / np.maximum(self._layout.indptr[1:], own + 1)
+        self._most_fill = _PIVOTING_FILL * fill.max()
+        # An unknown that waits for its leader gets its pivot from the elimination.
+        self._pivots = abs(self._prepared(matrix)[0].diagonal()) * (leaders == own)[order]
+        self._is_fast = is_matched and self.cost.flops > _LONG_COLUMNS * self.cost.entries
+
+    @np.errstate(all="ignore")
     def fits(self, matrix: Csr) -> bool:
-        """Whether the order serves that matrix too."""
-        return bool(
-            matrix.shape == self._pattern.shape and not ((_own(matrix) != 0) > self._pattern).nnz
-        )
+        """Whether that matrix has the planned pivots, and about the predicted fill or less."""
+        if matrix.shape != self._layout.shape:
+            return False
+        scaled = self._prepared(matrix)[0]
+        if self._lost_pivots(scaled) > _MOST_LOST:
+            return False
+        if self._has_same_pattern(matrix):
+            return True
+        counts = column_counts(graph_of(scaled.T), np.arange(self._rows.size))[1]
+        return bool(2 * counts.sum() <= _SAME_FILL * self.cost.entries)
 
+    @np.errstate(all="ignore")  # a probe that overflows is rejected
     def factorize(self, matrix: Csr, signs: Vector | None = None) -> Factors:
-        """The factors. If the matrix proves singular, a small multiple of diag(signs) is added."""
-        matrix, rows, columns = _own(matrix), self._rows, self._columns
-        row_scales, column_scales = equilibration(matrix, self._scales)
-        ordered = _scaled(matrix, row_scales, column_scales)[rows][:, columns].tocsc()
-        shift = sparse.diags_array(np.ones(rows.size) if signs is None else signs, format="csr")
-        lu = checked_lu(ordered, shift[rows][:, columns].tocsc())
-        return Factors(lu, rows, columns, row_scales[rows], column_scales[columns])
+        """The factors. A matrix that proves singular is perturbed, along diag(signs) if given."""
+        scaled, row_scales, column_scales = self._prepared(matrix)
+        lost = self._lost_pivots(scaled)
+        if lost > _MOST_LOST:
+            fresh = Analysis(matrix)
+            if fresh.cost.entries <= _PIVOTING_FILL * self.cost.entries:
+                return fresh.factorize(matrix, signs)
+        # Nothing bounds the fill of `fast_lu`, so it needs every pivot that was planned.
+        lu = fast_lu(scaled) if self._is_fast and not lost else None
+        lu = lu or bounded_lu(scaled, lambda: self._shift(scaled, signs), self._most_fill)
+        return Factors(lu, self._rows, self._columns, row_scales, column_scales)
+
+    def _shift(self, scaled: Csr, signs: Vector | None) -> Csr:
+        if signs is None:  # the identity would leave Jordan blocks nearly singular
+            return abs(noise(scaled))
+        return self._ordered(sparse.diags_array(signs, format="csr", dtype=float))
+
+    def _lost_pivots(self, scaled: Csr) -> float:
+        return float(np.mean(abs(scaled.diagonal()) < _SHRUNK * self._pivots))
+
+    def _prepared(self, matrix: Csr) -> tuple[Csr, Vector, Vector]:
+        """The matrix ordered, equilibrated and stored by columns, and its scales."""
+        if self._has_same_pattern(matrix):
+            ordered = with_entries(self._layout, matrix.data[self._layout.data])
+        else:
+            ordered = self._ordered(_copy(matrix))
+        rows, columns = equilibration(ordered, self._scales, _LATER_SWEEPS)
+        return _scaled(ordered, columns, rows), rows, columns
+
+    def _ordered(self, matrix: Csr) -> Csr:
+        return matrix[self._rows][:, self._columns].tocsc()
+
+    def _has_same_pattern(self, matrix: Csr) -> bool:
+        pairs = (matrix.indptr, self._indptr), (matrix.indices, self._indices)
+        return all(np.array_equal(*pair) for pair in pairs)
 
 
-def _own(matrix: Csr) -> Csr:
-    """A copy without duplicates, with the indices that SuperLU takes."""
-    arrays = (
-        matrix.data.astype(float),
-        matrix.indices.astype(np.int32),
-        matrix.indptr.astype(np.int32),
-    )
-    copy = sparse.csr_array(arrays, shape=matrix.shape)
+def _copy(matrix: Csr) -> Csr:
+    """A copy without duplicates, with the types that SuperLU takes."""
+    pattern = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    copy = sparse.csr_array((matrix.data.astype(float), *pattern), shape=matrix.shape)
     copy.sum_duplicates()
     return copy
 
 
-def _scaled(matrix: Csr, rows: Vector, columns: Vector) -> Csr:
-    return with_entries(matrix, matrix.data * rows[entry_rows(matrix)] * columns[matrix.indices])
+def _scaled(matrix: Csr, major: Vector, minor: Vector) -> Csr:
+    """Scaled on both sides. `major` is for the rows of CSR, or for the columns of CSC."""
+    entries = matrix.data * np.repeat(major, np.diff(matrix.indptr)) * minor[matrix.indices]
+    return with_entries(matrix, entries)

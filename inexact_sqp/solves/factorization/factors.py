@@ -1,23 +1,32 @@
 """SuperLU's factors of a matrix that is already scaled and ordered, checked by a solve."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spilu
+from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from ...checks import Vector
-from .graph import Csr, Indices
+from .graph import Csr, Indices, graph_of, with_entries
 
+# Added in turn to a singular matrix. Even the least would blur a fine mesh's smooth modes.
 _SHIFTS = 0.0, 1e-13, 1e-8, 1e-3
+_THRESHOLDS = 1e-4, 0.1  # a pivot below this share of its column's largest is replaced, in turn
+_NOISE = 1e-11  # far above rounding, and in random directions, which smooth modes average out
+_RESIDUAL = 1e-5  # that a solve may leave of a right-hand side of size 1,
+_BACKWARD_ERROR = 1e-12  # or this share of its solution, if the matrix is ill-conditioned
+_SINGULAR = 1e14  # a larger solution shows a matrix that is singular but for rounding
+# Keep the order. Wider panels and merged supernodes were slower.
+_AS_ORDERED = dict(permc_spec="NATURAL", relax=1, panel_size=4, options={"SymmetricMode": True})
 
 
 @dataclass(frozen=True)
 class Factors:
-    """L U = (diag(row_scales) A[rows][:, columns] diag(column_scales)), or nearly."""
+    """The LU of A[rows][:, columns], scaled on both sides."""
 
-    lu: Any
+    lu: SuperLU
     rows: Indices
     columns: Indices
     row_scales: Vector
@@ -36,27 +45,48 @@ class Factors:
         out[self.rows] = self.row_scales * self.lu.solve(self.column_scales * b[self.columns], "T")
 
 
-def checked_lu(matrix: Csr, shift: Csr) -> Any:
-    b = np.random.default_rng(0).standard_normal(matrix.shape[0])
-    for size in _SHIFTS:
-        shifted = matrix + size * shift if size else matrix
-        for threshold in 1e-4, 1.0:
+def fast_lu(matrix: Csr) -> SuperLU | None:
+    """The factors by `splu`, if they are accurate. It is twice as fast where columns are long.
+
+    It can crash once elimination leaves a column of exact zeros. With noise in every entry of
+    the symmetric pattern, each entry of such a column is a coincidence of about 1 in 10⁵.
+    """
+    try:
+        lu = splu(matrix + _NOISE * noise(matrix), diag_pivot_thresh=_THRESHOLDS[0], **_AS_ORDERED)
+    except RuntimeError:  # exactly singular
+        return None
+    return lu if _probe(lu, matrix)[0] <= _RESIDUAL else None
+
+
+def bounded_lu(matrix: Csr, shift: Callable[[], Csr], most_fill: float) -> SuperLU:
+    """The factors by `spilu`, which survives a zero pivot, of the least shift that serves.
+
+    Entries are dropped only if pivoting fills in more than `most_fill` times the matrix's.
+    """
+    options: dict[str, Any] = dict(drop_tol=0.0, drop_rule="basic,area", fill_factor=most_fill)
+    for amount in _SHIFTS:
+        shifted = matrix + amount * shift() if amount else matrix
+        for threshold in _THRESHOLDS:
             try:
-                lu = spilu(
-                    shifted,
-                    drop_tol=0.0,
-                    drop_rule="basic",
-                    permc_spec="NATURAL",
-                    diag_pivot_thresh=threshold,
-                    relax=1,
-                    panel_size=4,
-                    options={"SymmetricMode": True},
-                )
-            except RuntimeError:
+                lu = spilu(shifted, diag_pivot_thresh=threshold, **options, **_AS_ORDERED)
+            except RuntimeError:  # exactly singular
                 break
-            x = lu.solve(b)
-            if np.abs(shifted @ x - b).max() < (1e-1 if size else 1e-4):
+            residual, size = _probe(lu, shifted)
+            if not size < _SINGULAR:
+                break
+            if residual <= _RESIDUAL + _BACKWARD_ERROR * size:
                 return lu
-            if not np.abs(x).max() < 1e12:
-                break
-    return spilu(sparse.eye_array(b.size, format="csc"))
+    return spilu(sparse.eye_array(matrix.shape[0], format="csc"))
+
+
+def noise(matrix: Csr) -> Csr:
+    """Random entries wherever they add nothing to the predicted fill."""
+    graph = graph_of(matrix)
+    return with_entries(graph, np.random.default_rng(1).standard_normal(graph.nnz))
+
+
+def _probe(lu: SuperLU, matrix: Csr) -> tuple[float, float]:
+    """The largest entries of the residual and the solution for a random right-hand side."""
+    b = np.random.default_rng(0).standard_normal(matrix.shape[0])
+    x = lu.solve(b)
+    return np.abs(matrix @ x - b).max(initial=0), np.abs(x).max(initial=0)

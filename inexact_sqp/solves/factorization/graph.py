@@ -28,7 +28,7 @@ def entry_rows(matrix: Csr) -> Indices:
 
 def with_entries(matrix: Csr, entries: NDArray[Any]) -> Csr:
     """Other entries in the same places. The indices are shared."""
-    return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
+    return type(matrix)((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def graph_of(matrix: Csr) -> Csr:
@@ -40,11 +40,11 @@ def graph_of(matrix: Csr) -> Csr:
 def minimum_degree(graph: Csr) -> Indices:
     """Liu's multiple minimum degree order (1985), with the dense rows last."""
     crowded = is_crowded(graph)
-    kept = np.flatnonzero(~crowded)
+    kept, dense = np.flatnonzero(~crowded), np.flatnonzero(crowded)
     # Dense rows and some numberings make the ordering take quadratic time.
     kept = kept[reverse_cuthill_mckee(graph[kept][:, kept], symmetric_mode=True)]
     # SciPy gives the order only with factors, so ask for some that drop every entry.
-    upper = sparse.triu(graph[kept][:, kept], format="csc").astype(float)
+    upper = _lower(graph, np.concatenate([kept, dense]))[: kept.size, : kept.size].T.astype(float)
     places = spilu(
         upper,
         drop_tol=np.inf,
@@ -56,36 +56,45 @@ def minimum_degree(graph: Csr) -> Indices:
         panel_size=1,
         options={"SymmetricMode": True},
     ).perm_c
-    return np.concatenate([kept[np.argsort(places)], np.flatnonzero(crowded)])
+    return np.concatenate([kept[np.argsort(places)], dense])
 
 
-def column_counts(graph: Csr) -> tuple[Indices, Indices]:
-    """A postorder of the elimination tree, and in it the entries of each column of L.
+def column_counts(graph: Csr, order: Indices) -> tuple[Indices, Indices]:
+    """An order of equal fill that keeps subtrees together, and the entries of each column of L.
 
     Row i of L is the union of the tree's paths from the entries of row i of A up to i. So put
     +1 at each entry, and −1 where two successive paths meet and above i: a column's count is
     the sum over its subtree (Gilbert, Ng and Peyton, 1994).
     """
     n = graph.shape[0]
-    order, parent, size = _elimination_tree(graph)
-    lower = sparse.tril(graph[order][:, order], format="csr")
-    lower.sort_indices()
+    postorder, parent, size = _elimination_tree(_lower(graph, order))
+    lower = _lower(graph, order[postorder])
     successive = np.flatnonzero(np.diff(entry_rows(lower)) == 0)
     # In a postorder, the paths from a < b meet at the largest parent of a, ..., b − 1.
     meetings = _range_maxima(parent, lower.indices[successive], lower.indices[successive + 1])
     weights = np.bincount(lower.indices, minlength=n)
     weights -= np.bincount(np.concatenate([meetings, parent]), minlength=n + 1)[:n]
     sums, ends = np.concatenate([[0], np.cumsum(weights)]), np.arange(1, n + 1)
-    return order, sums[ends] - sums[ends - size]
+    return order[postorder], sums[ends] - sums[ends - size]
 
 
-def _elimination_tree(graph: Csr) -> tuple[Indices, Indices, Indices]:
+def _lower(graph: Csr, order: Indices) -> Csr:
+    """The lower triangle in that order, with sorted rows."""
+    place = np.empty(order.size, np.int32)
+    place[order] = np.arange(order.size)
+    graph = graph[order]
+    columns = place[graph.indices]
+    upper = sparse.csr_array((columns >= entry_rows(graph), columns, graph.indptr), graph.shape)
+    upper.eliminate_zeros()
+    return upper.T.tocsr()
+
+
+def _elimination_tree(lower: Csr) -> tuple[Indices, Indices, Indices]:
     """A postorder, and in it each node's parent (n for a root) and the size of its subtree."""
-    n = graph.shape[0]
+    n = lower.shape[0]
     # A spanning forest that is minimal for the weights max(i, j) has the same tree.
-    lower = sparse.tril(graph, -1, format="csr")
-    forest = minimum_spanning_tree(with_entries(lower, entry_rows(lower).astype(float))).tocoo()
-    low, high = np.sort(forest.coords, axis=0)[:, np.argsort(forest.data)].tolist()
+    forest = minimum_spanning_tree(with_entries(lower, entry_rows(lower) + 1.0)).tocoo()
+    low, high = np.sort(forest.coords, axis=0)[:, np.argsort(forest.data, kind="stable")].tolist()
     parent, size, ancestor = [n] * n, [1] * (n + 1), list(range(n))
     for child, node in zip(low, high, strict=True):
         while (above := ancestor[child]) != child:
