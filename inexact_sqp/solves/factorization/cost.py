@@ -10,7 +10,7 @@ from .graph import Csr, graph_of, is_crowded
 
 # Measured on one core, and rounded up.
 _BYTES_PER_ENTRY, _BYTES_PER_ROW = 15, 400
-_SECONDS_PER_ENTRY, _SECONDS_PER_FLOP = 6e-8, 1.5e-10
+_SECONDS_PER_ENTRY, _SECONDS_PER_FLOP, _SECONDS_PER_ROW = 7e-8, 1.6e-10, 4e-7
 # Fitted to meshes in 2D and 3D: the largest separators cost these times width² and width³.
 _SEPARATOR_ENTRIES, _SEPARATOR_FLOPS = 25, 60
 _WIDEST = 0.1  # share of its nodes: a component of this width fills in a quarter of its matrix
@@ -31,7 +31,8 @@ class Cost:
     @property
     def seconds(self) -> float:
         """By fixed rates and not by a clock, so that decisions are repeatable."""
-        return _SECONDS_PER_ENTRY * self.entries + _SECONDS_PER_FLOP * self.flops
+        overhead = _SECONDS_PER_ENTRY * self.entries + _SECONDS_PER_ROW * self.rows
+        return overhead + _SECONDS_PER_FLOP * self.flops
 
 
 def rough_cost(matrix: Csr) -> Cost:
