@@ -1,1 +1,1 @@
-"""The field's standard PDE models, solved with the defaults beside hand-made remedies and a peer."""
+"""The field's standard PDE models, solved by the defaults, hand-made remedies and a peer."""

@@ -14,13 +14,13 @@ PIVOT_THRESHOLD = 1e-3  # small, since each row exchange spoils the symmetric or
 class LU:
     """A factorization in the better of SuperLU's orderings.
 
-    Minimum degree on A + Aᵀ fills least if the pivots can stay on the diagonal. In a saddle point
-    matrix they cannot, and COLAMD, which allows for any row exchange, is the faster.
+    Minimum degree on A + Aᵀ fills least if the pivots can stay on the diagonal: on Stokes's matrix
+    half as much as COLAMD. Otherwise it is far worse than COLAMD, which allows any row exchange.
     """
 
     def __init__(self, matrix: Sparse) -> None:
         matrix = sparse.csc_array(matrix)
-        if matrix.diagonal().all():
+        if _has_diagonal_pivots(matrix):
             self._factors = splu(
                 matrix,
                 permc_spec="MMD_AT_PLUS_A",
@@ -87,6 +87,12 @@ class LatestLU:
         if self._latest is None or not _are_equal(matrix, self._latest[0]):
             self._latest = matrix, BlockLU(matrix, self._blocks)
         return self._latest[1]
+
+
+def _has_diagonal_pivots(matrix: Sparse) -> bool:
+    """A zero on the diagonal fills in before its turn if its column is among the long ones."""
+    lengths, is_zero = np.diff(matrix.indptr), matrix.diagonal() == 0
+    return bool(not is_zero.any() or np.median(lengths[is_zero]) > np.median(lengths))
 
 
 def _are_equal(a: Sparse, b: Sparse) -> bool:

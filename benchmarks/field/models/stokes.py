@@ -28,7 +28,7 @@ def build(size: int, dim: int = 2, reynolds: float | None = None, alpha: float =
     derivatives, linear = elements.derivatives(velocity), elements.values(pressure)
     lid, target = _lid(velocity.doflocs), _target(velocity.doflocs)
 
-    viscous = sum(form(d, weights, d) for d in derivatives)[free] / (reynolds or 1)
+    viscous = elements.stiffness_matrix(velocity)[free] / (reynolds or 1)
     divergence = [form(linear, weights, d)[1:] for d in derivatives]
     diffusion, constraint = viscous[:, free], -sparse.hstack([d[:, free] for d in divergence])
     operator = sparse.block_array(
@@ -93,7 +93,8 @@ def _block_diagonal(diffusion: Sparse, lumped_mass: Vector) -> Solve:
     def solve(r: Vector) -> Vector:
         # The second term is for the constant pressure, which the one fixed value barely holds.
         pressure = r[velocities:] / lumped_mass[1:] + r[velocities:].sum() / lumped_mass[0]
-        return np.concatenate([*(cycle @ part for part in r[:velocities].reshape(3, -1)), pressure])
+        velocity: Vector = np.ravel([cycle @ part for part in r[:velocities].reshape(3, -1)])
+        return np.concatenate([velocity, np.asarray(pressure, dtype=np.float64)])
 
     return solve
 

@@ -1,0 +1,138 @@
+"""The defaults on the field's standard PDE models, beside hand-made remedies and a peer."""
+
+import argparse
+import math
+import sys
+from collections.abc import Iterator, Mapping
+from importlib.util import find_spec
+
+from benchmarks import machine
+from benchmarks.arguments import at_least, positive
+from benchmarks.field import table
+from benchmarks.field.cases import CASES, DEFAULT, Case
+from benchmarks.field.check import TOLERANCE
+from benchmarks.field.solvers import DEFAULTS, PEER
+from benchmarks.field.timing import compare
+from benchmarks.field.worker import Job, Run, Worker
+
+MAX_TIME, MAX_TIME_LARGE = 60.0, 1200.0
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--cases",
+        nargs="+",
+        choices=CASES,
+        metavar="CASE",
+        help=f"by default {', '.join(DEFAULT)}; "
+        f"also {', '.join(name for name in CASES if name not in DEFAULT)}",
+    )
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--small", action="store_true", help="on meshes of a few thousand variables")
+    mode.add_argument(
+        "--refinement", action="store_true", help="the defaults' counts on three meshes"
+    )
+    mode.add_argument(
+        "--large", action="store_true", help="the defaults' time and memory on large 3D meshes"
+    )
+    parser.add_argument("--only-defaults", action="store_true", help="without remedies and peer")
+    parser.add_argument("--repeats", type=at_least(1), default=3, help="timed solves of each")
+    parser.add_argument(
+        "--max-time",
+        type=positive,
+        metavar="SECONDS",
+        help=f"for one solve: {MAX_TIME:g}, or {MAX_TIME_LARGE:g} with --large",
+    )
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """The exit status is 1 if the defaults fail on a case, or their answer fails its check."""
+    with_large = [name for name, case in CASES.items() if case.large]
+    names = arguments.cases or (with_large if arguments.large else DEFAULT)
+    if arguments.large and not set(names) <= set(with_large):
+        print(f"--large: only for the cases {' and '.join(with_large)}", file=sys.stderr)
+        return 2
+    if find_spec("skfem") is None:
+        print("not installed: needs scikit-fem, from the extra `bench`", file=sys.stderr)
+        return 2
+    cases = {name: CASES[name] for name in names}
+    max_time = arguments.max_time or (MAX_TIME_LARGE if arguments.large else MAX_TIME)
+    print(machine.describe())
+    print(f"A solve may take {max_time:g} s, and passes with an error of at most {TOLERANCE:g}.")
+    if arguments.large:
+        runs = large(cases, max_time)
+    elif arguments.refinement:
+        runs = refinement(cases, max_time)
+    else:
+        runs = comparison(cases, max_time, arguments)
+    return int(any([run.failure for run in runs]))
+
+
+def comparison(
+    cases: Mapping[str, Case], max_time: float, arguments: argparse.Namespace
+) -> Iterator[Run]:
+    print(f"Times are medians of {arguments.repeats}. A ratio is our time over the other's.")
+    table.header(
+        *("Case", "Variables", "Outer/inner", "Wanted", "Seconds"),
+        *("Ratio to remedy", "Ratio to peer", "Error", "Preconditioner"),
+    )
+    with Worker() as worker:
+        for name, case in cases.items():
+            size = case.small if arguments.small else case.size
+            solvers = [DEFAULTS] if arguments.only_defaults else [DEFAULTS, *case.remedies, PEER]
+            jobs = [Job(case, size, solver, max_time) for solver in solvers]
+            others = compare(worker, jobs, arguments.repeats)
+            ours, peer = others.pop(DEFAULTS), others.pop(PEER, None)
+            table.row(
+                name,
+                f"{ours.variables:,}",
+                table.outcome(ours),
+                table.pair(case.wanted),
+                table.number(ours.seconds, ".3g"),
+                table.ratio(ours, others),
+                table.ratio(ours, {PEER: peer} if peer else {}),
+                table.number(ours.error, ".1e"),
+                ours.preconditioner,
+            )
+            yield ours
+
+
+def refinement(cases: Mapping[str, Case], max_time: float) -> Iterator[Run]:
+    print("Growth is of the inner iterations, from the coarsest mesh to the finest.")
+    table.header("Case", "Variables", "4h", "2h", "h", "Growth", "Preconditioner at h")
+    with Worker() as worker:
+        for name, case in cases.items():
+            sizes = [case.size // factor for factor in (4, 2, 1)]
+            runs = [worker.run(Job(case, size, DEFAULTS, max_time)) for size in sizes]
+            inner = [run.counts[1] if run.counts and not run.failure else math.nan for run in runs]
+            table.row(
+                name,
+                ", ".join(f"{run.variables:,}" for run in runs),
+                *map(table.outcome, runs),
+                table.number(inner[-1] / max(inner[0], 1), ".2f"),
+                runs[-1].preconditioner,
+            )
+            yield from runs
+
+
+def large(cases: Mapping[str, Case], max_time: float) -> Iterator[Run]:
+    print("Memory is the peak of the resident set in one solve, less that of the built model.")
+    table.header(
+        "Case", "Variables", "Outer/inner", "Seconds", "Bytes a variable", "Error", "Preconditioner"
+    )
+    for name, case in cases.items():
+        assert case.large
+        with Worker() as worker:
+            worker.run(Job(case, case.large // 2, DEFAULTS, max_time))  # loads the compiled code
+            run = worker.run(Job(case, case.large, DEFAULTS, max_time, measures_memory=True))
+        table.row(
+            name,
+            f"{run.variables:,}",
+            table.outcome(run),
+            table.number(run.seconds, ".3g"),
+            "" if run.peak_bytes is None else f"{run.peak_bytes / run.variables:,.0f}",
+            table.number(run.error, ".1e"),
+            run.preconditioner,
+        )
+        yield run

@@ -1,0 +1,21 @@
+"""The solvers by name: the defaults, the peer, and the remedies."""
+
+from benchmarks.field.answer import Answer
+from benchmarks.field.lbfgs import lbfgs
+from benchmarks.field.model import Model
+from benchmarks.field.newton_cg import newton_cg
+from benchmarks.field.remedies import REMEDIES
+from inexact_sqp import InexactNewton
+
+DEFAULTS, PEER = "defaults", "peer"
+
+
+def solve(solver: str, model: Model, max_time: float | None = None) -> Answer:
+    """All of a solver's work, its set-up too. Only the library heeds `max_time`."""
+    if solver == PEER:
+        return lbfgs(model) if model.functions.control_bounds else newton_cg(model)
+    problem = model.problem() if solver == DEFAULTS else REMEDIES[solver](model)
+    result = InexactNewton(max_time=max_time).solve(problem, model.x0)
+    failure = "" if result.success else result.status.name.lower().replace("_", " ")
+    preconditioner = getattr(result, "preconditioner", "")
+    return Answer(result.x, result.nit, result.inner_iterations, failure, preconditioner)
