@@ -15,13 +15,12 @@ from benchmarks.field.krylov import RefinedMinres
 from benchmarks.field.lu import BlockLU
 from benchmarks.field.model import Model, Volume
 
-TOLERANCE = 1e-6
 LARGEST_3D_LU = 5_000  # states
 NEWTON_STEPS = 2  # from a state that can pass, they reach the rounding error
 
 
 def error(model: Model, x: Vector) -> float:
-    """The answer x passes if this is at most `TOLERANCE`."""
+    """The answer x passes if this is at most `model.tolerance`."""
     if not np.isfinite(x).all():
         return math.inf
     functions, (given, u) = model.functions, model.split(x)

@@ -10,7 +10,7 @@ from benchmarks import machine
 from benchmarks.arguments import at_least, positive
 from benchmarks.field import table
 from benchmarks.field.cases import CASES, DEFAULT, Case
-from benchmarks.field.check import TOLERANCE
+from benchmarks.field.model import TOLERANCE
 from benchmarks.field.solvers import DEFAULTS, PEER
 from benchmarks.field.timing import compare
 from benchmarks.field.worker import Job, Run, Worker
@@ -59,7 +59,8 @@ def run(arguments: argparse.Namespace) -> int:
     cases = {name: CASES[name] for name in names}
     max_time = arguments.max_time or (MAX_TIME_LARGE if arguments.large else MAX_TIME)
     print(machine.describe())
-    print(f"A solve may take {max_time:g} s, and passes with an error of at most {TOLERANCE:g}.")
+    print(f"A solve may take {max_time:g} s. It passes with an error of at most {TOLERANCE:g},")
+    print("or ten times that for `contrast`, whose rounding errors are larger.")
     if arguments.large:
         runs = large(cases, max_time)
     elif arguments.refinement:

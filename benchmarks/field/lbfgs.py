@@ -10,8 +10,7 @@ from scipy.optimize import Bounds, minimize
 from benchmarks.arrays import Vector
 from benchmarks.field.answer import Answer
 from benchmarks.field.model import Model
-from benchmarks.field.newton_cg import TARGET
-from benchmarks.field.reduced import ReducedSpace
+from benchmarks.field.reduced import MARGIN, ReducedSpace
 
 PENALTY = 100.0  # for an objective that is 1 at the start; with 10 the multiplier can cycle
 MOST_ROUNDS, STEPS_A_ROUND = 50, 100
@@ -39,7 +38,7 @@ def lbfgs(model: Model) -> Answer:
         return value, (point.gradient / scale + price(u) * volume.weights) / root
 
     def stop_if_solved(_: Vector) -> None:
-        if error <= TARGET:
+        if error <= MARGIN * model.tolerance:
             raise StopIteration
 
     for _ in range(MOST_ROUNDS):
@@ -53,7 +52,7 @@ def lbfgs(model: Model) -> Answer:
             options={"maxiter": STEPS_A_ROUND, "ftol": 0, "gtol": 0},
         )
         outer, inner = outer + result.nit, inner + result.nfev
-        if error <= TARGET:
+        if error <= MARGIN * model.tolerance:
             return Answer(np.append(y, u), outer, inner)
         multiplier = price(u)
     return Answer(np.append(y, u), outer, inner, "iteration limit")

@@ -8,6 +8,7 @@ from benchmarks.arrays import Sparse, Vector
 from operators import PDEProblem
 
 Solve = Callable[[Vector], Vector]
+TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +50,7 @@ class Model:
     Attributes:
         kind: "quadratic" is a linear-quadratic problem, "coefficient" has a c that is linear in y
             with a matrix that depends on u, and "nonlinear" has a c that is not linear in y.
+        tolerance: The largest error that passes the check.
         blocks: c_y is block lower triangular with this many blocks: sources, or time steps.
         rigid_modes: The near null space of an elastic body, a mode a column.
         approximate_inverse: Builds a positive definite preconditioner for a constant, symmetric
@@ -58,6 +60,7 @@ class Model:
     functions: Functions
     x0: Vector
     kind: Literal["quadratic", "coefficient", "nonlinear"]
+    tolerance: float = TOLERANCE
     blocks: int = 1
     distributed: DistributedControl | None = None
     rigid_modes: Vector | None = None

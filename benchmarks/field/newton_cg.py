@@ -12,12 +12,10 @@ from numpy.linalg import norm
 
 from benchmarks.arrays import Sparse, Vector
 from benchmarks.field.answer import Answer
-from benchmarks.field.check import TOLERANCE
 from benchmarks.field.lu import LU
 from benchmarks.field.model import Model
-from benchmarks.field.reduced import Linearization, ReducedSpace
+from benchmarks.field.reduced import MARGIN, Linearization, ReducedSpace
 
-TARGET = 0.9 * TOLERANCE  # the check repeats the solves, with its own rounding
 MOST_STEPS, MOST_CG_STEPS = 200, 5000
 KEPT_RESIDUALS = 500
 GAUSS_NEWTON_STEPS = 5  # the first ones of a coefficient problem
@@ -32,13 +30,13 @@ def newton_cg(model: Model) -> Answer:
     y, inner, first = space.state(y, u), 0, 0.0
     for outer in range(MOST_STEPS):
         point = space.linearize(y, u)
-        if point.stationarity <= TARGET:
+        if point.stationarity <= MARGIN * model.tolerance:
             return Answer(np.append(y, u), outer, inner)
         first = first or float(norm(point.gradient))
         forcing = _forcing(model, float(norm(point.gradient)) / first)
         is_gauss_newton = is_coefficient and outer < GAUSS_NEWTON_STEPS
         hessian = functions.hessian(y, u, 0 * point.adjoint if is_gauss_newton else point.adjoint)
-        du, count = _cg(point, hessian, functions.regularization, preconditioner, forcing)
+        du, count = _cg(model, point, hessian, preconditioner, forcing)
         inner += count
 
         dy = point.tangent(du) if model.kind == "nonlinear" else 0.0
@@ -64,9 +62,10 @@ def _forcing(model: Model, progress: float) -> float:
 
 
 def _cg(
-    point: Linearization, hessian: Sparse, cost: Sparse, preconditioner: LU, forcing: float
+    model: Model, point: Linearization, hessian: Sparse, preconditioner: LU, forcing: float
 ) -> tuple[Vector, int]:
     """The step, and the number of products with the reduced Hessian."""
+    cost, target = model.functions.regularization, MARGIN * model.tolerance
     step, residual = np.zeros_like(point.gradient), -point.gradient
     direction = preconditioner.solve(residual)
     first = size = residual @ direction
@@ -79,7 +78,7 @@ def _cg(
         step += size / curvature * direction
         residual = earlier.removed_from(residual - size / curvature * product)
         # The residual predicts the next gradient, and f_u + R step what the check divides it by.
-        if norm(residual) <= TARGET * norm(point.f_u + cost @ step):
+        if norm(residual) <= target * norm(point.f_u + cost @ step):
             break
         preconditioned = preconditioner.solve(residual)
         size, before = residual @ preconditioned, size

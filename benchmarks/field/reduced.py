@@ -6,11 +6,12 @@ import numpy as np
 from numpy.linalg import norm
 
 from benchmarks.arrays import Sparse, Vector
-from benchmarks.field.check import TOLERANCE, stationarity
+from benchmarks.field.check import stationarity
 from benchmarks.field.lu import BlockLU, LatestLU
-from benchmarks.field.model import Model
+from benchmarks.field.model import TOLERANCE, Model
 
 STATE_ACCURACY = TOLERANCE / 1000  # the reduced gradient magnifies the state's error
+MARGIN = 0.9  # on the tolerance, since the check repeats the solves with its own rounding
 CONTRACTION = 0.25  # a factorization serves Newton's method while the steps shrink this fast
 MOST_STATE_STEPS = 50
 

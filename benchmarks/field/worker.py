@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from benchmarks.field.model import Model
 from benchmarks.field.solvers import PEER, solve
 
 GRACE = 5.0  # seconds beyond the time limit, for the library to stop itself and give its counts
+LONGEST_WAIT = 2e6  # seconds: the system counts milliseconds in 32 bits
 
 
 @dataclass(frozen=True)
@@ -60,20 +61,19 @@ class Worker:
     def run(self, job: Job) -> Run:
         """The time limit is on the solve, and not on the assembly or the check."""
         process, pipe = self._child or self._start()
-        run = Run()
+        run, patience = Run(), job.max_time + (0 if job.solver == PEER else GRACE)
         try:
             pipe.send(job)
-            run = pipe.recv()  # the model is built
-            if not pipe.poll(job.max_time + (0 if job.solver == PEER else GRACE)):
+            run = cast(Run, pipe.recv())  # the model is built
+            if not pipe.poll(min(patience, LONGEST_WAIT)):
                 self._end()
                 return replace(run, failure="time limit", seconds=job.max_time)
-            run = pipe.recv()  # it is solved
-            checked: Run = pipe.recv()
+            run = cast(Run, pipe.recv())  # it is solved
+            return cast(Run, pipe.recv())  # the answer is checked
         except (EOFError, ConnectionError):
             process.join()
             self._end()
             return replace(run, failure=f"crashed with exit code {process.exitcode}")
-        return checked
 
     def _start(self) -> tuple[BaseProcess, Connection]:
         context = multiprocessing.get_context("spawn")  # a fork would inherit threads and memory
@@ -138,7 +138,7 @@ class _Bench:
             except (ArithmeticError, RuntimeError, ValueError) as exception:  # a singular c_y, say
                 return replace(run, failure=run.failure or f"unchecked: {_described(exception)}")
         error = self._checked[solver][1]
-        verdict = "" if error <= check.TOLERANCE else "fails the check"
+        verdict = "" if error <= self._model.tolerance else "fails the check"
         return replace(run, error=error, failure=run.failure or verdict)
 
 

@@ -11,6 +11,7 @@ import pytest
 from benchmarks.__main__ import main
 from benchmarks.field import check, lu, table
 from benchmarks.field.cases import CASES
+from benchmarks.field.model import TOLERANCE
 from benchmarks.field.reduced import ReducedSpace
 from benchmarks.field.remedies import REMEDIES
 from benchmarks.field.solvers import DEFAULTS, PEER, solve
@@ -42,12 +43,12 @@ def test_the_check_passes_the_peer_and_fails_wrong_answers(name):
     model = CASES[name].build(CASES[name].small)
     answer = solve(PEER, model)
     assert not answer.failure
-    assert check.error(model, answer.x) <= check.TOLERANCE
+    assert check.error(model, answer.x) <= model.tolerance
 
     y, u = model.split(answer.x)
     feasible = ReducedSpace(model).state(y, 0.999 * u)
     for wrong in np.append(1.001 * y, u), np.append(feasible, 0.999 * u), np.nan * answer.x:
-        assert check.error(model, wrong) > 10 * check.TOLERANCE
+        assert check.error(model, wrong) > 10 * model.tolerance
 
 
 @pytest.mark.parametrize("name", ["elasticity-3d", "stokes-3d"])
@@ -57,7 +58,7 @@ def test_the_check_is_the_same_without_a_factorization(name, monkeypatch):
     factorized = check.error(model, x)
     monkeypatch.setattr(check, "LARGEST_3D_LU", 0)
     monkeypatch.delattr(check, "BlockLU")
-    assert check.error(model, x) == pytest.approx(factorized, abs=check.TOLERANCE / 20)
+    assert check.error(model, x) == pytest.approx(factorized, abs=model.tolerance / 20)
 
 
 @pytest.mark.parametrize("remedy", REMEDIES)
@@ -84,7 +85,7 @@ def test_the_command_prints_a_row_for_each_case(capsys):
     assert main(["field", "--small", "--repeats", "1", "--cases", "p2"]) == 0
     (row,) = rows(capsys.readouterr().out)
     assert (row["Case"], row["Variables"], row["Wanted"]) == ("p2", "2,050", "6/60")
-    assert float(row["Error"]) <= check.TOLERANCE
+    assert float(row["Error"]) <= TOLERANCE
     assert float(row["Ratio to remedy"].split()[0]) > 0
     assert float(row["Ratio to peer"].split()[0]) > 0
 

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.arrays import Sparse
-from benchmarks.field.model import DistributedControl, Model
+from benchmarks.field.model import TOLERANCE, DistributedControl, Model
 from benchmarks.field.models import elements
 from benchmarks.field.models.forms import form, linear_quadratic, origin, quadratic, tracking
 
@@ -53,6 +53,8 @@ def build(size: int, kind: Kind = "p1", alpha: float = 1e-6) -> Model:
         functions=functions,
         x0=origin(functions),
         kind="quadratic",
+        # With this contrast, rounding alone leaves an error of 1e-6 on the table's mesh.
+        tolerance=10 * TOLERANCE if kind == "contrast" else TOLERANCE,
         distributed=DistributedControl(inner_mass, alpha),
     )
 

@@ -93,8 +93,7 @@ def _block_diagonal(diffusion: Sparse, lumped_mass: Vector) -> Solve:
     def solve(r: Vector) -> Vector:
         # The second term is for the constant pressure, which the one fixed value barely holds.
         pressure = r[velocities:] / lumped_mass[1:] + r[velocities:].sum() / lumped_mass[0]
-        velocity: Vector = np.ravel([cycle @ part for part in r[:velocities].reshape(3, -1)])
-        return np.concatenate([velocity, np.asarray(pressure, dtype=np.float64)])
+        return np.append([cycle @ part for part in r[:velocities].reshape(3, -1)], pressure)
 
     return solve
 
@@ -116,7 +115,9 @@ class _Convection:
         def residual(y: Vector, u: Vector) -> Vector:
             v, slopes = self._at_points(y)
             term = test.T @ (weights * np.sum(v * slopes, axis=1)).T
-            return stokes.residual(y, u) + np.append(term.T, np.zeros(states - term.size))
+            return np.asarray(
+                stokes.residual(y, u) + np.pad(term.T.ravel(), (0, states - term.size))
+            )
 
         def jacobian(y: Vector, u: Vector) -> tuple[Sparse, Sparse]:
             (c_y, c_u), (v, slopes) = stokes.jacobian(y, u), self._at_points(y)
