@@ -14,9 +14,9 @@ import numpy as np
 from inexact_sqp.checks import Vector
 from inexact_sqp.krylov import Ending, Gmres
 from inexact_sqp.reduced.decomposition import Decomposition, OperatorPair, RankDeficient
+from inexact_sqp.solves.multigrid import Multigrid
 from inexact_sqp.space import VectorSpace
 
-from .multigrid import Multigrid
 from .preconditioners import Jacobian, StateSolves, Transform
 
 _RESTART = 15

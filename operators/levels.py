@@ -9,9 +9,9 @@ import numpy as np
 from inexact_sqp.checks import Vector
 from inexact_sqp.linear import InPlaceOperator, Operator
 from inexact_sqp.memory import make_room
+from inexact_sqp.solves.multigrid import Multigrid, ReusedMultigrid
 from inexact_sqp.space import VectorSpace
 
-from .multigrid import Multigrid, ReusedMultigrid
 from .petsc import PetscOperator, load_petsc
 from .preconditioners import OwnSolves, StateSolves
 

@@ -11,9 +11,9 @@ from inexact_sqp import Problem, Result
 from inexact_sqp.box import BoundsLike, Box
 from inexact_sqp.checks import Vector, as_vector, check_choice, check_functions, check_integer
 from inexact_sqp.linear import InPlaceOperator, Operator, OperatorLike
+from inexact_sqp.solves.multigrid import Coarsening
 from inexact_sqp.space import Communicator, space_on, together
 
-from .multigrid import Coarsening
 from .preconditioners import Jacobian
 from .regularization import Regularization
 from .sequencing import Interpolation, carried

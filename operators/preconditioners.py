@@ -15,9 +15,8 @@ import numpy as np
 
 from inexact_sqp.checks import Vector
 from inexact_sqp.linear import InPlaceOperator, Operator
+from inexact_sqp.solves.multigrid import Multigrid
 from inexact_sqp.space import VectorSpace
-
-from .multigrid import Multigrid
 
 Transform: TypeAlias = Callable[[Vector], None]  # overwrites a vector with its image
 
@@ -116,7 +115,7 @@ def collective(
     Eliminating u leaves c_y y − S λ and W_yy y + c_y λ. `response` and `observed` are the diagonals
     that stand for S = c_u R⁻¹ c_uᵀ and W_yy.
     """
-    from .multigrid.coupled import CoupledCycle
+    from inexact_sqp.solves.multigrid.coupled import CoupledCycle
 
     (m, k), space = c_u.shape, VectorSpace(c_u.shape[0])
     both = CoupledCycle(cycle, -response, observed)

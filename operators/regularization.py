@@ -9,10 +9,10 @@ from scipy import sparse
 from inexact_sqp.checks import Vector
 from inexact_sqp.linear import InPlaceOperator, Operator, OperatorLike, compressed
 from inexact_sqp.norms import gain
+from inexact_sqp.solves.multigrid import Multigrid, is_symmetric
 from inexact_sqp.space import VectorSpace
 
 from .levels import Levels, acts_symmetrically, diagonal_of, petsc_matrix
-from .multigrid import Multigrid, is_symmetric
 from .preconditioners import StateSolves, Transform
 
 

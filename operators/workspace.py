@@ -9,6 +9,7 @@ import numpy as np
 
 from inexact_sqp.checks import Vector
 from inexact_sqp.linear import Operator, OperatorLike
+from inexact_sqp.solves.multigrid import Coarsening, compiled_levels
 from inexact_sqp.space import VectorSpace
 
 from .decomposition import StateDecompositions
@@ -20,7 +21,6 @@ from .matching import (
     observation_weight,
     observes_locally,
 )
-from .multigrid import Coarsening, compiled_levels
 from .preconditioners import (
     Jacobian,
     OwnSolves,

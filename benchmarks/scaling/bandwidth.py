@@ -16,12 +16,12 @@ from benchmarks.arrays import Vector
 from benchmarks.models.semilinear import SemilinearControl
 from inexact_sqp import kernels
 from inexact_sqp.jit import kernel, piece
+from inexact_sqp.solves.multigrid import Multigrid
+from inexact_sqp.solves.multigrid.colours import ABOVE, BELOW
+from inexact_sqp.solves.multigrid.compiled import CompiledLevel
+from inexact_sqp.solves.multigrid.lanes import LANES
+from inexact_sqp.solves.multigrid.sliced import Sliced
 from inexact_sqp.team import assemble, partition, spread
-from operators.multigrid import Multigrid
-from operators.multigrid.colours import ABOVE, BELOW
-from operators.multigrid.compiled import CompiledLevel
-from operators.multigrid.lanes import LANES
-from operators.multigrid.sliced import Sliced
 
 _ROWS = 6  # a typical Krylov basis
 

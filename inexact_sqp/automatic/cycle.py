@@ -1,6 +1,6 @@
 """One V-cycle of pyamg's classical multigrid, and its transpose.
 
-`operators.multigrid` is the tuned cycle. docs/architecture.md says why there are two.
+`inexact_sqp.solves.multigrid` is the tuned cycle. docs/architecture.md says why there are two.
 """
 
 from functools import cached_property

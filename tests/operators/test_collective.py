@@ -8,10 +8,10 @@ from scipy.sparse.linalg import spsolve
 
 from inexact_sqp import InexactNewton
 from inexact_sqp.linear import Operator
+from inexact_sqp.solves.multigrid import Multigrid
 from inexact_sqp.space import VectorSpace
 from operators import PDEProblem, gallery
 from operators.levels import Levels
-from operators.multigrid import Multigrid
 
 pytestmark = [
     pytest.mark.usefixtures("path"),
@@ -37,7 +37,7 @@ SYSTEMS = {
 
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_the_coupled_cycle_converges_to_the_direct_solution(name):
-    from operators.multigrid.coupled import CoupledCycle
+    from inexact_sqp.solves.multigrid.coupled import CoupledCycle
 
     matrix, p, q = SYSTEMS[name]
     unit = np.sqrt(q.max() / -p.min())  # of the second field

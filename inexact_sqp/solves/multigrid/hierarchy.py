@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from inexact_sqp.checks import Vector
-from inexact_sqp.linear import Operator
+from ...checks import Vector
+from ...linear import Operator
 
 Csr: TypeAlias = Any
 Coarsening: TypeAlias = Callable[[Csr], Any]  # returns a pyamg MultilevelSolver

@@ -13,11 +13,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from inexact_sqp.checks import Vector
-from inexact_sqp.jit import kernel, piece
-from inexact_sqp.kernels import ONE, Csr, Indices, csr_arrays
-from inexact_sqp.team import spread
-
+from ...checks import Vector
+from ...jit import kernel, piece
+from ...kernels import ONE, Csr, Indices, csr_arrays
+from ...team import spread
 from . import visits
 from .colours import BELOW, OUTSIDE, Sweep, plan_sweep, side
 from .hierarchy import Stage

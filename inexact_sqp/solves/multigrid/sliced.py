@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from inexact_sqp.checks import Vector
-from inexact_sqp.jit import kernel, piece, prefetch
-from inexact_sqp.kernels import ONE, Csr, Indices
-from inexact_sqp.team import partition, spread
-
+from ...checks import Vector
+from ...jit import kernel, piece, prefetch
+from ...kernels import ONE, Csr, Indices
+from ...team import partition, spread
 from .colours import ABOVE, BELOW, OUTSIDE, side
 from .lanes import LANES, Pairs, gather, load, multiply_add, scatter, uncoupled, zeros
 

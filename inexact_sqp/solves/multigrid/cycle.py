@@ -10,10 +10,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from inexact_sqp.checks import Vector
-from inexact_sqp.fast import load_kernels
-from inexact_sqp.memory import make_room
-
+from ...checks import Vector
+from ...fast import load_kernels
+from ...memory import make_room
 from . import hierarchy
 from .hierarchy import Coarsening, Stage
 
@@ -38,7 +37,9 @@ class Level(Protocol):
 
 def compiled_levels(matrix: Any) -> ModuleType | None:
     """The module of compiled levels, if this matrix is to get those."""
-    return load_kernels("operators.multigrid.compiled", matrix.shape[0], getattr(matrix, "nnz", 0))
+    return load_kernels(
+        "inexact_sqp.solves.multigrid.compiled", matrix.shape[0], getattr(matrix, "nnz", 0)
+    )
 
 
 class Multigrid:
@@ -58,7 +59,7 @@ class Multigrid:
 
         sizes = matrix.shape[0], getattr(matrix, "nnz", 0)
         compiled = compiled_levels(matrix)
-        kernels = load_kernels("operators.multigrid.coarsening_kernels", *sizes)
+        kernels = load_kernels("inexact_sqp.solves.multigrid.coarsening_kernels", *sizes)
         make_level = compiled.CompiledLevel if compiled else PyamgLevel
         make_room(30 * sizes[1])
         only_reads = compiled is not None and coarsening is None

@@ -3,8 +3,7 @@
 import numpy as np
 from pyamg import amg_core
 
-from inexact_sqp.checks import Vector
-
+from ...checks import Vector
 from .hierarchy import Csr, Stage
 
 

@@ -6,9 +6,9 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from inexact_sqp.linear import Operator
-from operators.multigrid import Multigrid, ReusedMultigrid
-from operators.multigrid.hierarchy import upwinded
-from operators.multigrid.ruge_stuben import coarsen
+from inexact_sqp.solves.multigrid import Multigrid, ReusedMultigrid
+from inexact_sqp.solves.multigrid.hierarchy import upwinded
+from inexact_sqp.solves.multigrid.ruge_stuben import coarsen
 
 pytestmark = pytest.mark.usefixtures("path")
 
@@ -153,7 +153,7 @@ def test_a_level_is_pyamgs(thorough):
 @pytest.mark.parametrize("density", [0.001, 0.02, 0.3])
 def test_the_triple_product_is_scipys(density):
     pytest.importorskip("numba")
-    from operators.multigrid.coarsening_kernels import triple_product
+    from inexact_sqp.solves.multigrid.coarsening_kernels import triple_product
 
     rng = np.random.default_rng(0)
     a = sparse.random_array((300, 300), density=0.02, format="csr", random_state=rng)
@@ -164,7 +164,7 @@ def test_the_triple_product_is_scipys(density):
 @pytest.mark.parametrize("name", ["cube", "spiral", "mass"])
 def test_greedy_interpolation_is_pyamgs_on_the_same_coarse_points(name):
     pytest.importorskip("numba")
-    from operators.multigrid.coarsening_kernels import greedy_interpolation
+    from inexact_sqp.solves.multigrid.coarsening_kernels import greedy_interpolation
 
     matrix = sparse.csr_array(MATRICES[name]())
     if name == "mass":  # couplings of both signs

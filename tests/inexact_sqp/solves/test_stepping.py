@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from inexact_sqp.linear import Operator
-from operators.multigrid import ReusedMultigrid
-from operators.multigrid.stepping import TimeStepping, step_size
+from inexact_sqp.solves.multigrid import ReusedMultigrid
+from inexact_sqp.solves.multigrid.stepping import TimeStepping, step_size
 
 
 def laplacian(*shape):

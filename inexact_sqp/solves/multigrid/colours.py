@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from inexact_sqp.jit import kernel, piece
-from inexact_sqp.kernels import ONE, Csr, Indices
-from inexact_sqp.team import Edges, partition, spread
-
+from ...jit import kernel, piece
+from ...kernels import ONE, Csr, Indices
+from ...team import Edges, partition, spread
 from .lanes import LANES
 
 COLOURS = 64
@@ -67,7 +66,7 @@ def _colour(
             if low <= indices[k] < i:
                 taken |= 1 << (groups[indices[k]] & (COLOURS - 1))
         colour = 0 if is_coarse[i] else COLOURS // 2
-        last = colour + COLOURS // 2 - 1
+        last = COLOURS - 1
         while colour < last and taken >> colour & 1:
             colour += 1
         groups[i] = block * COLOURS + colour

@@ -14,10 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from inexact_sqp.checks import Vector
-from inexact_sqp.jit import kernel, piece
-from inexact_sqp.team import partition, spread
-
+from ...checks import Vector
+from ...jit import kernel, piece
+from ...team import partition, spread
 from .compiled import CompiledLevel
 from .cycle import Multigrid
 from .lanes import Pairs

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from inexact_sqp.checks import Vector
-from inexact_sqp.jit import kernel, piece
-from inexact_sqp.kernels import ONE, Csr, Indices, csr_arrays
-from inexact_sqp.team import Edges, partition, spread
+from ...checks import Vector
+from ...jit import kernel, piece
+from ...kernels import ONE, Csr, Indices, csr_arrays
+from ...team import Edges, partition, spread
 
 
 def greedy_interpolation(matrix: Any, strong: float) -> tuple[Any, NDArray[np.bool_]]:

@@ -6,11 +6,10 @@ import numba
 import numpy as np
 from numba.extending import overload
 
-from inexact_sqp.checks import Vector
-from inexact_sqp.jit import kernel, piece
-from inexact_sqp.kernels import Indices
-from inexact_sqp.team import Edges, partition, spread
-
+from ...checks import Vector
+from ...jit import kernel, piece
+from ...kernels import Indices
+from ...team import Edges, partition, spread
 from .colours import ABOVE, BELOW
 from .lanes import LANES, Pairs
 from .sliced import Diagonal, Sliced, multiply

@@ -15,8 +15,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from inexact_sqp.checks import Vector
-
+from ...checks import Vector
 from .hierarchy import Csr
 
 _LEAST_STEPS = 4  # fewer blocks are more likely to be the fields of a steady model

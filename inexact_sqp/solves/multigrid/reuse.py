@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from inexact_sqp.checks import Vector
-from inexact_sqp.linear import Operator
-
+from ...checks import Vector
+from ...linear import Operator
 from .cycle import Multigrid
 from .hierarchy import Coarsening, Csr
 from .stepping import Solves, TimeStepping, step_size
