@@ -119,7 +119,7 @@ class Driver(abc.ABC):
         max_time = -space.largest(-math.inf if self.max_time is None else -self.max_time)[0]
         monitor = Monitor(space, max_time, table, self.max_evaluations, evaluator.counts)
         iteration = self._iteration(evaluator, monitor)
-        problem._forget()
+        problem._begin(monitor.logbook)
         try:
             x = self._first_x(evaluator, x, is_warm=earlier is not None)
             start = _starting_point(evaluator, x, multipliers, earlier)

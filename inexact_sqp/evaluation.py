@@ -10,11 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .automatic import AutomaticPreconditioner
 from .box import Box
 from .checks import ROUNDING, Vector, as_scalar, as_vector
 from .linear import Operator, OperatorLike, Product
 from .norms import two_norm
+from .preconditioning.automatic import AutomaticPreconditioner
 from .problem import Problem
 from .result import CannotEvaluate, Counts
 from .space import space_on

@@ -41,6 +41,7 @@ class Journal:
     def result(self, status: Status, message: str, method: str, counts: Counts) -> Result:
         kept = self.last if status in VERDICTS else self.best
         z = kept.bound_multipliers
+        unrecorded = "the problem's own" if counts.preconditioner_products else "none"
         return Result(
             x=kept.x,
             fun=kept.record.fun,
@@ -54,6 +55,7 @@ class Journal:
             nit=len(self.history) - 1,
             inner_iterations=self._monitor.inner_iterations,
             method=method,
+            preconditioner=self._monitor.logbook.summary or unrecorded,
             time=self._monitor.time,
             counts=counts,
             history=tuple(self.history),

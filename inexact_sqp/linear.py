@@ -116,7 +116,9 @@ class Operator:
         return out
 
     def diagonal(self) -> Vector:
-        assert self.matrix is not None
+        """Of a matrix, ours or PETSc's."""
+        if self.matrix is None:
+            return np.asarray(self._source.diagonal())
         return np.asarray(
             self._kernels.diagonal(self._csr) if self._csr else self.matrix.diagonal()
         )

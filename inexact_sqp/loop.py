@@ -135,7 +135,13 @@ class Loop:
             raise
         finally:
             self._monitor.report_interim = None
-        if self._is_krylov_stuck(status) and "preconditioner" not in message:
+        if (fault := self._monitor.logbook.fault) and status is not Status.CONVERGED:
+            # Steps that were not solved for say nothing of the model.
+            is_limit = status not in (*VERDICTS, Status.STALLED)
+            status, message = (
+                (status, f"{message} {fault}") if is_limit else (Status.STALLED, fault)
+            )
+        elif self._is_krylov_stuck(status) and "preconditioner" not in message:
             message += f" {preconditioner_advice(self._point.has_preconditioner)}."
         if has_missed_row and status is not Status.CONVERGED:
             message += _WEAK_ROW

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 
+from .preconditioning.logbook import Logbook
 from .progress import Table
 from .result import Counts, Status, Stop
+from .solves import Budget
 from .space import VectorSpace
 
 FROM_KEYBOARD = "Interrupted from the keyboard."
@@ -32,10 +34,16 @@ class Monitor:
         self.inner_iterations = 0
         self.report_interim: Callable[[], None] | None = None
         self._reported = 0, 0.0
+        # Ranks make their set-ups each by itself, so there none can end the solve.
+        budget = Budget(self._time_left, self.poll) if space.ranks == 1 else Budget(self._time_left)
+        self.logbook = Logbook(budget, table.preconditioner) if table else Logbook(budget)
 
     @property
     def time(self) -> float:
         return self._space.clock() - self._start + self.earlier_time
+
+    def _time_left(self) -> float:
+        return self._max_time - (self.time - self.earlier_time)
 
     def poll(self) -> None:
         if self._space.is_interrupted():
@@ -50,6 +58,7 @@ class Monitor:
 
     def count_inner(self, solver: str, iteration: int, relative_residual: float) -> None:
         self.inner_iterations += 1
+        self.logbook.count(iteration, relative_residual)
         if self.table:
             self.table.inner(solver, iteration, relative_residual, self.time)
         self.poll()

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .box import BoundsLike, Box
 from .checks import Vector, check_choice, check_functions
 from .linear import OperatorLike
+from .preconditioning.logbook import Logbook
 from .result import Result
 from .space import Communicator, together
 
@@ -136,8 +137,11 @@ class Problem:
         """An earlier result as a start here, for subclasses that can take one of another size."""
         return result
 
+    def _begin(self, logbook: Logbook) -> None:
+        """A solve begins. Subclasses that choose a preconditioner report to its logbook."""
+
     def _forget(self) -> None:
-        """Drop what subclasses cache. Called around a solve, so that solves are independent."""
+        """Drop what subclasses cache. Called after a solve, so that solves are independent."""
 
 
 def _as_pair(bounds: BoundsLike | None, name: str) -> tuple[Vector, Vector] | None:

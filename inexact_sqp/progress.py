@@ -48,6 +48,10 @@ class Table:
         print(f"{text:<88}{time:8.2f}s", end="\r" if self._is_terminal else "\n", flush=True)
         self._last_time, self._is_line_open = time, self._is_terminal
 
+    def preconditioner(self, choice: str) -> None:
+        self.close()
+        print(f"     preconditioner: {choice}", flush=True)
+
     def close(self) -> None:
         """Blank the line of a Krylov solve, on a terminal."""
         if self._is_line_open:

@@ -117,6 +117,7 @@ class Result:
     counts: Counts
     history: tuple[Record, ...]  # the start, then one record an iteration
     _sizes: tuple[int, int]  # n and m, over all ranks
+    preconditioner: str = ""  # in words: what was built, and what replaced it
 
     @property
     def success(self) -> bool:
@@ -135,6 +136,7 @@ class Result:
         counts = self.counts
         rows = {
             "method": self.method,
+            **({"preconditioner": self.preconditioner} if self.preconditioner else {}),
             "size": f"{self._sizes[0]:,} variables, {self._sizes[1]:,} constraints",
             "objective": f"{self.fun:.9g}",
             "infeasibility": f"{self.infeasibility:.2e}",
@@ -147,5 +149,5 @@ class Result:
             f"{counts.hessian_products} Hessian, {counts.preconditioner_products} preconditioner",
             "time": f"{self.time:.3g} s",
         }
-        lines = [f"  {name:<14}{value}" for name, value in rows.items()]
+        lines = [f"  {name:<15}{value}" for name, value in rows.items()]
         return "\n".join([f"{self.status.name}: {self.message}", *lines])

@@ -8,20 +8,37 @@ Products are state solves, and transposed ones adjoint solves.
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from inexact_sqp.checks import Vector
 from inexact_sqp.krylov import Ending, Gmres
+from inexact_sqp.linear import Operator
+from inexact_sqp.preconditioning.controls import Transform
 from inexact_sqp.reduced.decomposition import Decomposition, OperatorPair, RankDeficient
-from inexact_sqp.solves.multigrid import Multigrid
+from inexact_sqp.solves import Multigrid, Solves
 from inexact_sqp.space import VectorSpace
-
-from .preconditioners import Jacobian, StateSolves, Transform
 
 _RESTART = 15
 _LEAST_RATE = 0.01  # no cycle is trusted to be better
 _REFIT_COST = 20.0  # in cycles: a check that the levels still fit, and now and then new ones
+
+
+@dataclass(frozen=True)
+class Jacobian:
+    """[c_y  c_u]."""
+
+    state: Operator
+    control: Operator
+
+    def apply(self, x: Vector, out: Vector, factor: float, add: bool) -> None:
+        self.state.apply(x[: out.size], out, factor, add)
+        self.control.apply(x[out.size :], out, factor, add=True)
+
+    def apply_transposed(self, v: Vector, out: Vector, factor: float, add: bool) -> None:
+        self.state.apply_transposed(v, out[: v.size], factor, add)
+        self.control.apply_transposed(v, out[v.size :], factor, add)
 
 
 class StateDecompositions:
@@ -29,14 +46,14 @@ class StateDecompositions:
 
     def __init__(self, space: VectorSpace) -> None:
         self.space = space
-        self.solves: StateSolves | None = None
+        self.solves: Solves | None = None
         self.fresh_rate = 0.0  # the share of an error that a cycle left when it was new
         self.lost_cycles = 0.0  # what its age has cost since
 
     def at(
         self,
         jacobian: Jacobian,
-        fit: Callable[[], StateSolves],
+        fit: Callable[[], Solves],
         control_solve: Transform | None,
     ) -> OperatorPair:
         return OperatorPair(StateDecomposition(self, jacobian, fit, control_solve))
@@ -49,7 +66,7 @@ class StateDecomposition(Decomposition):
         self,
         shared: StateDecompositions,
         jacobian: Jacobian,
-        fit: Callable[[], StateSolves],
+        fit: Callable[[], Solves],
         control_solve: Transform | None,
     ) -> None:
         m, k = jacobian.control.shape
@@ -85,7 +102,7 @@ class StateDecomposition(Decomposition):
     def reach(self, step: Vector) -> float:
         return self.space.norm(step[: self.m])
 
-    def _solves(self) -> StateSolves:
+    def _solves(self) -> Solves:
         shared = self._shared
         # The user's own solves belong to their point; levels are ours to keep.
         is_stale = shared.lost_cycles > _REFIT_COST or not isinstance(shared.solves, Multigrid)
@@ -139,7 +156,7 @@ class _Preconditioned:
     """M c_y, for a cycle M. Its residual is near the error, which c_y's own residual is not."""
 
     def __init__(
-        self, jacobian: Jacobian, solves: StateSolves, transposed: bool, space: VectorSpace
+        self, jacobian: Jacobian, solves: Solves, transposed: bool, space: VectorSpace
     ) -> None:
         self._space, self.rate = space, 1.0
         self._apply = jacobian.state.apply_transposed if transposed else jacobian.state.apply

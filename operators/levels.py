@@ -1,23 +1,23 @@
-"""Multigrid for an assembled matrix: ours for SciPy's, and PETSc's own for PETSc's."""
+"""`PDEProblem`'s solves: ours on SciPy's matrices, PETSc's on its own, or the user's."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from inexact_sqp.checks import Vector
 from inexact_sqp.linear import InPlaceOperator, Operator
 from inexact_sqp.memory import make_room
-from inexact_sqp.solves.multigrid import Multigrid, ReusedMultigrid
+from inexact_sqp.preconditioning.controls import COST_ACCURACY
+from inexact_sqp.solves import ACCURACY, USES, Budget, Inverse, Multigrid, OwnSolves, Solves
+from inexact_sqp.solves.factorization import Cost
 from inexact_sqp.space import VectorSpace
 
 from .petsc import PetscOperator, load_petsc
-from .preconditioners import OwnSolves, StateSolves
 
 _LARGEST_DRIFT = 0.3  # of the diagonal
-_ROUNDED, _PLAINLY_SKEW = 1e-12, 0.05
-_LARGEST_SKEW_ERROR = 0.2  # of a solve with the matrix in place of its transpose
+_ROUNDED = 1e-12
 _SET_UP = 100  # the memory that one takes and frees, in vectors
 _LARGEST_LOSS = 0.3  # in the error that a cycle leaves of a smooth vector
 
@@ -27,54 +27,49 @@ def petsc_matrix(operator: Operator) -> PetscOperator | None:
     return source if isinstance(source, PetscOperator) and source.mat is not None else None
 
 
-def diagonal_of(operator: Operator) -> Vector:
-    return (petsc_matrix(operator) or operator).diagonal()
-
-
 def acts_symmetrically(operator: Operator, space: VectorSpace) -> bool:
-    return _skewness(operator, space) <= _ROUNDED
-
-
-def _skewness(operator: Operator, space: VectorSpace) -> float:
-    """‖(B − Bᵀ) v‖ / ‖B v‖ for a rough v."""
     probe = space.probe(operator.shape[0])
     image = operator.matvec(probe)
     length = space.norm(image)
     operator.apply_transposed(probe, image, -1.0, add=True)
-    return space.norm(image) / (length or 1.0)
+    return space.norm(image) <= _ROUNDED * length
 
 
-class Levels:
-    """The levels of one solve. On several ranks, a SciPy matrix gets them for its own block."""
+class Levels(Inverse):
+    """For one solve. On several ranks, a SciPy matrix gets solves with its own block."""
 
-    def __init__(self, make: Callable[[Any], Any] | None, prefix: str, space: VectorSpace) -> None:
-        self._ours, self._petsc = ReusedMultigrid(make), _PetscLevels(make, prefix, space)
-        self._space = space
+    def __init__(
+        self,
+        space: VectorSpace,
+        budget: Budget,
+        of: Literal["state", "control"],
+        make: Callable[[Any], Any] | None = None,
+    ) -> None:
+        super().__init__(budget, make, ACCURACY if of == "state" else COST_ACCURACY)
+        self._petsc, self._is_petsc = _PetscLevels(make, f"{of}_", space), False
 
-    def fit(self, operator: Operator, diagonal: Vector | None = None) -> StateSolves:
-        """Cycles for operator + diag(diagonal)."""
+    def fit(self, operator: Operator, added: Vector | None = None, uses: int = USES) -> Solves:
         if given := petsc_matrix(operator):
-            return self._petsc.fit(operator, given, diagonal)
-        if not operator.shape[0]:
-            return OwnSolves(operator)  # on an empty slice there is nothing to do
-        return self._ours.fit(operator, diagonal)
+            self._is_petsc, self.name = True, "PETSc"
+            return self._petsc.fit(operator, given, added)
+        return super().fit(operator, added, uses)
+
+    def tighten(self) -> bool:
+        return not self._is_petsc and super().tighten()
+
+
+class GivenSolves:
+    name, is_in_doubt, reads_entries = "`state_solver`", False, False
+    refused: Cost | None = None
+
+    def fit(self, operator: Operator, added: Vector | None = None, uses: int = USES) -> Solves:
+        return OwnSolves(operator)
+
+    def tighten(self) -> bool:
+        return False
 
     def fit_both_ways(self, operator: Operator) -> Multigrid | None:
-        """A cycle for a sparse matrix that serves its transpose too, if it is symmetric enough."""
-        space = self._space
-        skewness = _skewness(operator, space)
-        if not skewness <= _PLAINLY_SKEW:
-            return None
-        cycle = self._ours.fit(operator)
-        if not isinstance(cycle, Multigrid):
-            return None
-        if skewness <= _ROUNDED:
-            return cycle
-        # Convection that rough vectors hardly feel may still rule the smooth ones.
-        smooth, error = np.empty((2, operator.shape[0]))
-        cycle.solve(space.probe(smooth.size), smooth)
-        cycle.solve(operator.matvec(smooth) - operator.rmatvec(smooth), error)
-        return cycle if space.norm(error) <= _LARGEST_SKEW_ERROR * space.norm(smooth) else None
+        return None
 
 
 class _PetscLevels:
@@ -84,7 +79,7 @@ class _PetscLevels:
         self._make, self._prefix, self._space = make, prefix, space
         self._solves: OwnSolves | None = None
 
-    def fit(self, operator: Operator, given: PetscOperator, diagonal: Vector | None) -> StateSolves:
+    def fit(self, operator: Operator, given: PetscOperator, diagonal: Vector | None) -> Solves:
         space, added = self._space, 0.0 if diagonal is None else diagonal
         entries = given.diagonal() + added
         if self._solves:

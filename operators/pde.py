@@ -11,13 +11,15 @@ from inexact_sqp import Problem, Result
 from inexact_sqp.box import BoundsLike, Box
 from inexact_sqp.checks import Vector, as_vector, check_choice, check_functions, check_integer
 from inexact_sqp.linear import InPlaceOperator, Operator, OperatorLike
-from inexact_sqp.solves.multigrid import Coarsening
+from inexact_sqp.preconditioning.chooser import Kind
+from inexact_sqp.preconditioning.logbook import Logbook
+from inexact_sqp.solves import Coarsening
 from inexact_sqp.space import Communicator, space_on, together
 
-from .preconditioners import Jacobian
+from .decomposition import Jacobian
 from .regularization import Regularization
 from .sequencing import Interpolation, carried
-from .workspace import Kind, Recipe, Workspace
+from .workspace import AtPoint, Recipe, Workspace
 
 
 class PDEProblem(Problem):
@@ -64,7 +66,7 @@ class PDEProblem(Problem):
         residual: Callable[[Vector, Vector], ArrayLike],
         jacobian: Callable[[Vector, Vector], tuple[OperatorLike, OperatorLike]],
         hessian: Callable[[Vector, Vector, Vector], OperatorLike] | None = None,
-        regularization: OperatorLike | None = None,
+        regularization: OperatorLike | AtPoint | None = None,
         control_bounds: BoundsLike | None = None,
         state_bounds: BoundsLike | None = None,
         preconditioner: Kind = "auto",
@@ -105,10 +107,11 @@ class PDEProblem(Problem):
             parts = {**optional, "regularization": regularization}
             given = {name: None if part is None else "one" for name, part in parts.items()}
             space.check_same({**given, "preconditioner": preconditioner})
-            cost = None
+            cost: Regularization | AtPoint | None = regularization
             if regularization is not None:
-                cost = Regularization(regularization, self.controls, space)
                 self._metric_curvature = 1.0
+                if not callable(regularization) or hasattr(regularization, "matvec"):
+                    cost = Regularization(regularization, self.controls, space)
             bounds = self._joined(state_bounds, control_bounds)
         self._user_gradient, self._user_residual = gradient, residual
         self._user_jacobian, self._user_hessian = jacobian, hessian
@@ -124,7 +127,7 @@ class PDEProblem(Problem):
             preconditioner=self._preconditioner,
             preconditioner_is_spd=False,
             decomposition=self._decomposition,
-            metric=cost.metric(self.states) if cost else None,
+            metric=self._metric(cost),
             bounds=bounds,
             comm=comm,
         )
@@ -156,16 +159,31 @@ class PDEProblem(Problem):
     def _carried(self, result: Result) -> Result:
         return carried(self, result, self._interpolation)
 
+    def _metric(self, cost: Regularization | AtPoint | None) -> OperatorLike | None:
+        def at_iterate(v: Vector, out: Vector, factor: float, add: bool) -> None:
+            present = self._workspace.regularization
+            assert present
+            present.apply_metric(v, out, factor, add)
+
+        apply = cost.apply_metric if isinstance(cost, Regularization) else at_iterate
+        return (
+            None if cost is None else InPlaceOperator((self._variable_count(),) * 2, apply, apply)
+        )
+
+    def _begin(self, logbook: Logbook) -> None:
+        space = space_on(self.comm, self._variable_count())
+        work = Workspace(self._recipe, self.states, self.controls, space, logbook)
+        self._workspaces[threading.get_ident()] = work
+
     def _forget(self) -> None:
-        self._workspaces.pop(threading.get_ident(), None)
+        if work := self._workspaces.pop(threading.get_ident(), None):
+            work.release()
 
     @property
     def _workspace(self) -> Workspace:
-        thread = threading.get_ident()
-        if thread not in self._workspaces:
-            space = space_on(self.comm, self._variable_count())
-            self._workspaces[thread] = Workspace(self._recipe, self.states, space)
-        return self._workspaces[thread]
+        if threading.get_ident() not in self._workspaces:  # the functions are called on their own
+            self._begin(Logbook())
+        return self._workspaces[threading.get_ident()]
 
     def _gradient(self, x: Vector) -> Vector:
         f_y, f_u = _pair(self._user_gradient(*self.split(x)), "gradient(y, u)", "(f_y, f_u)")
@@ -202,10 +220,12 @@ class PDEProblem(Problem):
             raise ValueError("hessian: this problem's preconditioner needs it, and it has none")
         source = self._user_hessian(*self.split(np.copy(x)), np.copy(multipliers))
         work.hessian = hessian = Operator(source, (n, n), "hessian(y, u, adjoint)")
+        work.is_hessian_given = True
         return InPlaceOperator((n, n), hessian.apply, hessian.apply)
 
     def _use_hessian(self, x: Vector, model: Operator) -> None:
-        self._workspace.at(x).hessian = model
+        work = self._workspace.at(x)
+        work.hessian, work.is_hessian_given = model, False
 
     def _linearized(self, x: Vector) -> Workspace:
         work = self._workspace.at(x)

@@ -7,29 +7,60 @@ import numpy as np
 from scipy import sparse
 
 from inexact_sqp.checks import Vector
-from inexact_sqp.linear import InPlaceOperator, Operator, OperatorLike, compressed
-from inexact_sqp.norms import gain
-from inexact_sqp.solves.multigrid import Multigrid, is_symmetric
+from inexact_sqp.linear import Operator, OperatorLike, compressed
+from inexact_sqp.preconditioning.controls import OpaqueCost, Transform, division, in_place
+from inexact_sqp.preconditioning.matrices import stand_in
+from inexact_sqp.solves import Budget, Solves
+from inexact_sqp.solves.multigrid import is_symmetric
 from inexact_sqp.space import VectorSpace
 
-from .levels import Levels, acts_symmetrically, diagonal_of, petsc_matrix
-from .preconditioners import StateSolves, Transform
+from .levels import Levels, acts_symmetrically, petsc_matrix
+
+_LEAST_MASS = 1e-12  # as a share of R's size
 
 
 class Regularization:
-    def __init__(self, source: OperatorLike, controls: int, space: VectorSpace) -> None:
-        self._space = space
-        self._operator = given = Operator(source, (controls, controls), "regularization")
-        matrix = None if given.matrix is None else sparse.csr_array(given.matrix)
-        if matrix is None and not petsc_matrix(given):
-            raise TypeError("regularization: expected a sparse matrix, got an operator")
-        diagonal, total = diagonal_of(given), space.sum(given.matvec(np.ones(controls)))
+    def __init__(
+        self,
+        source: OperatorLike,
+        controls: int,
+        space: VectorSpace,
+        name: str = "regularization",
+        levels: Levels | None = None,
+    ) -> None:
+        """`levels` may hold the set-up of an earlier R."""
+        self._space, self._levels = space, levels
+        self._operator = given = Operator(source, (controls, controls), name)
+        self._opaque: OpaqueCost | None = None
+        self._diagonal: Vector | float | None = None
+        total = space.sum(given.matvec(np.ones(controls)))
         if not math.isfinite(total):
-            raise ValueError("regularization: expected finite entries, got NaN or inf")
+            raise ValueError(f"{name}: expected finite entries, got NaN or inf")
+        is_opaque = given.matrix is None and not petsc_matrix(given)
+        trace = self._read_operator() if is_opaque else self._read_matrix()
+        # R's value on a constant control: the mass in it, without the derivatives.
+        self._mass = max(total, _LEAST_MASS * trace) / space.total(controls)
+
+    def _read_operator(self) -> float:
+        given, space = self._operator, self._space
+        self._opaque = cost = OpaqueCost(given.matvec, given.shape[0], space)
+        if not cost.energy > 0:
+            raise ValueError(
+                f"{given.name}: expected a positive definite operator, got vᵀR v = {cost.energy:g}"
+            )
+        u, v = space.probes(2, given.shape[0])
+        if abs(space.dot(u, given.matvec(v)) - space.dot(v, given.matvec(u))) > 1e-6 * cost.energy:
+            raise ValueError(f"{given.name}: expected a symmetric operator")
+        return cost.energy
+
+    def _read_matrix(self) -> float:
+        given, space, (controls, _) = self._operator, self._space, self._operator.shape
+        matrix = None if given.matrix is None else sparse.csr_array(given.matrix)
+        diagonal = given.diagonal()
         if not (diagonal > 0).all():
             index = int(np.argmin(diagonal))
             raise ValueError(
-                "regularization: expected a positive definite matrix, got the diagonal entry "
+                f"{given.name}: expected a positive definite matrix, got the diagonal entry "
                 f"{diagonal[index]:g} at index {index}"
             )
         if matrix is None:
@@ -37,67 +68,44 @@ class Regularization:
             is_diagonal = not space.max_norm(given.matvec(probe) - diagonal * probe)
         else:
             is_diagonal = np.count_nonzero(matrix.data) == controls
-        if not is_diagonal and not (
-            acts_symmetrically(given, space) if matrix is None else is_symmetric(matrix)
-        ):
-            raise ValueError("regularization: expected a symmetric matrix")
-        self._diagonal = compressed(diagonal) if is_diagonal else None
         if is_diagonal:
-            source = sparse.dia_array((diagonal[np.newaxis], [0]), shape=given.shape)
-        elif matrix is not None:
-            source = matrix.copy()
-        self._operator = Operator(source, given.shape, "regularization")
-        # R's value on a constant control: the mass in it, without the derivatives.
-        self._mass = max(total, 1e-12 * space.sum(diagonal)) / space.total(controls)
+            self._diagonal = compressed(diagonal)
+            matrix = sparse.dia_array((diagonal[np.newaxis], [0]), shape=given.shape)
+        elif not (acts_symmetrically(given, space) if matrix is None else is_symmetric(matrix)):
+            raise ValueError(f"{given.name}: expected a symmetric matrix")
+        if matrix is not None:
+            self._operator = Operator(matrix.copy(), given.shape, given.name)
+        return space.sum(diagonal)
 
-    def metric(self, states: int) -> OperatorLike:
+    def apply_metric(self, x: Vector, out: Vector, factor: float, add: bool) -> None:
         """diag(mass·I, R). A shift along R convexifies; the first block makes it a norm."""
-        space = VectorSpace(states)
+        states, space = x.size - self._operator.shape[0], self._space
+        (space.axpy if add else space.scale)(factor * self._mass, x[:states], out[:states])
+        self._operator.apply(x[states:], out[states:], factor, add)
 
-        def apply(x: Vector, out: Vector, factor: float, add: bool) -> None:
-            (space.axpy if add else space.scale)(factor * self._mass, x[:states], out[:states])
-            self._operator.apply(x[states:], out[states:], factor, add)
+    def metric_matrix(self, states: int) -> Operator:
+        matrix = sparse.block_diag(
+            [self._mass * sparse.eye_array(states), stand_in(self._operator)[0]]
+        )
+        return Operator(matrix, matrix.shape, "metric")
 
-        size = states + self._operator.shape[0]
-        return InPlaceOperator((size, size), apply, apply)
-
-    def inverse(self, shift: float) -> Transform:
-        """Overwrites v with about (R + shift·R)⁻¹ v."""
+    def inverse(
+        self, shift: float, barrier: Vector | None = None, levels: Levels | None = None
+    ) -> Transform:
+        """About (R + shift·R + diag(barrier))⁻¹. A barrier needs levels that last for one solve."""
+        factor, added = 1 + shift, 0.0 if barrier is None else barrier
+        if self._opaque:
+            return self._opaque.inverse(factor, added)
         if self._diagonal is not None:
-            return _division((1 + shift) * self._diagonal if shift else self._diagonal, self._space)
-        return lambda v: self._multigrid.solve(v / (1 + shift), v)
-
-    def barrier_inverse(self, shift: float, barrier: Vector, levels: Levels) -> Transform:
-        """The same for R + shift·R + diag(barrier), on levels that last for one solve."""
-        if self._diagonal is not None:
-            return _division((1 + shift) * self._diagonal + barrier, self._space)
-        cycle = levels.fit(self._operator, barrier / (1 + shift))
-        return lambda v: cycle.solve(v / (1 + shift), v)
+            is_plain = not shift and barrier is None
+            return division(
+                self._diagonal if is_plain else factor * self._diagonal + added, self._space
+            )
+        if barrier is None:
+            return in_place(self._solves, 1 / factor)
+        assert levels
+        return in_place(levels.fit(self._operator, barrier / factor), 1 / factor)
 
     @cached_property
-    def _multigrid(self) -> StateSolves:
-        if petsc_matrix(self._operator):
-            return Levels(None, "control_", self._space).fit(self._operator)
-        return Multigrid(self._operator.matrix, "regularization")
-
-
-def estimated_inverse(
-    hessian: Operator, states: int, shift: float, barrier: Vector | None, space: VectorSpace
-) -> Transform:
-    """The stand-in without R: a multiple of the identity, of the size of the Hessian's u block."""
-    size = hessian.shape[0]
-    probe = space.probe(size)
-    probe[:states] = 0
-    block = gain(lambda v: hessian.matvec(v)[states:], probe, space)
-    scale = (block or gain(hessian.matvec, space.probe(size), space)) + shift or 1.0
-    return _division(scale if barrier is None else scale + barrier, space)
-
-
-def _division(divisor: Vector | float, space: VectorSpace) -> Transform:
-    def solve(v: Vector) -> None:
-        if isinstance(divisor, np.ndarray):
-            v /= divisor
-        else:
-            space.scale(1 / divisor, v, out=v)
-
-    return solve
+    def _solves(self) -> Solves:
+        return (self._levels or Levels(self._space, Budget(), "control")).fit(self._operator)

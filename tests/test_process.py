@@ -82,7 +82,7 @@ def test_threads_can_share_a_problem():
 def test_repeated_rows_do_not_crash_on_dirty_memory():
     """glibc fills new memory with this byte, which shows a factorization that reads it unset."""
     code = """
-from tests.inexact_sqp.automatic.test_automatic import test_repeated_rows_do_no_harm
+from tests.inexact_sqp.preconditioning.test_automatic import test_repeated_rows_do_no_harm
 test_repeated_rows_do_no_harm(900)
 print("solved")
 """

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
-from ..automatic import AutomaticPreconditioner
 from ..checks import Vector, check_choice, check_integer, check_number
 from ..driver import Driver
 from ..evaluation import Evaluator
 from ..loop import Iteration
 from ..maratos import Correction, check_remedies
 from ..monitor import Monitor
+from ..preconditioning.automatic import AutomaticPreconditioner
 from ..secant.first_order import without_hessian
 from .barrier import BarrierIteration, moved_inside
 from .iteration import NewtonIteration
@@ -156,7 +156,7 @@ class InexactNewton(Driver):
             raise ValueError(f"{name}: InexactNewton offers it for equality constraints only")
         is_wanted = self.automatic_preconditioner and self.krylov != "minres"
         if is_wanted and evaluator.space.ranks == 1 and evaluator.problem.preconditioner is None:
-            evaluator.automatic = AutomaticPreconditioner()
+            evaluator.automatic = AutomaticPreconditioner(monitor.logbook)
         kind = BarrierIteration if evaluator.has_inequalities else NewtonIteration
         iteration: Iteration = kind(self, evaluator, monitor)
         if evaluator.problem.hessian is None:

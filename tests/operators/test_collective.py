@@ -8,10 +8,8 @@ from scipy.sparse.linalg import spsolve
 
 from inexact_sqp import InexactNewton
 from inexact_sqp.linear import Operator
-from inexact_sqp.solves.multigrid import Multigrid
-from inexact_sqp.space import VectorSpace
+from inexact_sqp.solves import Budget, Inverse, Multigrid
 from operators import PDEProblem, gallery
-from operators.levels import Levels
 
 pytestmark = [
     pytest.mark.usefixtures("path"),
@@ -64,7 +62,7 @@ def rotation(speed):
 @pytest.mark.parametrize(("speed", "is_taken"), [(0, True), (0.5, True), (25, False), (1e3, False)])
 def test_a_cycle_serves_the_transpose_only_under_slight_convection(speed, is_taken):
     matrix = sparse.csr_array(LAPLACIAN + rotation(speed))
-    levels = Levels(None, "", VectorSpace(SIZE))
+    levels = Inverse(Budget())
     assert bool(levels.fit_both_ways(Operator(matrix, matrix.shape, "c_y"))) == is_taken
 
 
@@ -106,19 +104,27 @@ def test_the_default_is_far_quicker_than_general_where_the_control_is_cheap(mode
 
 
 @pytest.mark.parametrize(
+    "model", [{"source": LAPLACIAN / 1e3}, {"observed": STRIPS}], ids=["rough control", "averages"]
+)
+def test_where_lumping_is_unfair_the_default_is_general(model):
+    default, general = (solve(**model, alpha=1e-3, preconditioner=p) for p in ("auto", "general"))
+    np.testing.assert_array_equal(default.x, general.x)
+
+
+@pytest.mark.parametrize(
     "model",
     [
         {"matrix": LAPLACIAN + rotation(300)},
-        {"source": LAPLACIAN / 1e3},
-        {"observed": STRIPS},
         {"state_bounds": (None, 2)},
         {"multigrid": pyamg.ruge_stuben_solver},
     ],
-    ids=["convection", "rough control", "averages", "state bounds", "own coarsening"],
+    ids=["convection", "state bounds", "own coarsening"],
 )
-def test_elsewhere_the_default_is_general(model):
-    default, general = (solve(**model, alpha=1e-3, preconditioner=p) for p in ("auto", "general"))
-    np.testing.assert_array_equal(default.x, general.x)
+def test_where_the_collective_cycle_does_not_apply_the_default_is_presb(model):
+    default, general = (solve(**model, alpha=1e-5, preconditioner=p) for p in ("auto", "general"))
+    assert default.preconditioner.startswith("PRESB")
+    assert default.fun == pytest.approx(general.fun, rel=1e-6)
+    assert default.inner_iterations <= general.inner_iterations
 
 
 def test_iterations_are_few_for_every_control_cost():

@@ -5,30 +5,15 @@ import itertools
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, splu, spsolve
+from scipy.sparse.linalg import spsolve
 
 from inexact_sqp import InexactNewton, check_derivatives
-from operators import PDEProblem, gallery
+from operators import gallery
 from operators.gallery import elasticity, stokes
 from operators.gallery.__main__ import main
 
 each_model = pytest.mark.parametrize("name", ["stokes_control", "elasticity_control"])
 each_dim = pytest.mark.parametrize("dim", [2, 3])
-
-
-@pytest.fixture(autouse=True)
-def factorized_state_solves(monkeypatch):
-    """Gives both models an LU as their `state_solver`. No test depends on this by name."""
-
-    def with_lu(**model):
-        def state_solver(y, u):
-            lu = splu(model["jacobian"](y, u)[0].tocsc())
-            return LinearOperator(lu.shape, lu.solve, lambda b: lu.solve(b, "T"), dtype=float)
-
-        return PDEProblem(**model, state_solver=state_solver)
-
-    for module in stokes, elasticity:
-        monkeypatch.setattr(module, "PDEProblem", with_lu)
 
 
 def arguments_of(name, *settings):

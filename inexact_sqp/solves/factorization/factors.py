@@ -37,12 +37,13 @@ class Factors:
         return int(self.lu.nnz)
 
     def solve(self, b: Vector, out: Vector) -> None:
-        """out = A⁻¹ b. `out` may be b."""
-        out[self.columns] = self.column_scales * self.lu.solve(self.row_scales * b[self.rows])
+        """out = A⁻¹ b, for a vector or for each row of an array. `out` may be b."""
+        solution = self.lu.solve((self.row_scales * b[..., self.rows]).T)
+        out[..., self.columns] = self.column_scales * solution.T
 
     def solve_transposed(self, b: Vector, out: Vector) -> None:
-        """out = A⁻ᵀ b. `out` may be b."""
-        out[self.rows] = self.row_scales * self.lu.solve(self.column_scales * b[self.columns], "T")
+        solution = self.lu.solve((self.column_scales * b[..., self.columns]).T, "T")
+        out[..., self.rows] = self.row_scales * solution.T
 
 
 def fast_lu(matrix: Csr) -> SuperLU | None:

@@ -1,7 +1,18 @@
-"""Cycles on pyamg's hierarchies, as approximate state and adjoint solves."""
+"""Algebraic multigrid: classical for scalar equations, and by aggregation for systems."""
 
+from .aggregation import Aggregation, lowest_modes
+from .components import Components, elastic_components, find_components
 from .cycle import Multigrid, compiled_levels
 from .hierarchy import Coarsening, is_symmetric
-from .reuse import ReusedMultigrid
 
-__all__ = ["Coarsening", "Multigrid", "ReusedMultigrid", "compiled_levels", "is_symmetric"]
+__all__ = [
+    "Aggregation",
+    "Coarsening",
+    "Components",
+    "Multigrid",
+    "compiled_levels",
+    "elastic_components",
+    "find_components",
+    "is_symmetric",
+    "lowest_modes",
+]

@@ -66,8 +66,7 @@ def _colour(
             if low <= indices[k] < i:
                 taken |= 1 << (groups[indices[k]] & (COLOURS - 1))
         colour = 0 if is_coarse[i] else COLOURS // 2
-        last = COLOURS - 1
-        while colour < last and taken >> colour & 1:
+        while colour < COLOURS - 1 and taken >> colour & 1:
             colour += 1
         groups[i] = block * COLOURS + colour
         counts[block, colour] += 1

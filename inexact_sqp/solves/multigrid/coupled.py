@@ -38,13 +38,18 @@ class CoupledCycle:
             levels.append(level.coupled(coupling, residual))
             coupling = level.restrict(coupling)
         self._cycle = copy.copy(cycle)
+        self._lifting, self._cycle.lifting = cycle.lifting, None
         self._cycle.levels, self._cycle.inverse = [*levels], _inverse(cycle.coarsest, coupling)
 
     def solve(self, first: Vector, second: Vector, out: tuple[Vector, Vector]) -> None:
         """From two right-hand sides to the two fields, which may overwrite them."""
+        if self._lifting:  # then the second field's matrix is Aᵀ, and p is 0 in Dirichlet rows
+            self._lifting.lift(first)
         _move(first, second, self._b, (1.0, 1 / self._unit), True)
         self._cycle.solve(self._b, self._x)
         _move(*out, self._x, (1.0, self._unit), False)
+        if self._lifting:
+            self._lifting.lift_transposed(out[1])
 
 
 def _inverse(matrix: Vector, coupling: Pairs) -> Vector:

@@ -14,6 +14,7 @@ from ...checks import Vector
 from ...fast import load_kernels
 from ...memory import make_room
 from . import hierarchy
+from .aggregation import Aggregation
 from .hierarchy import Coarsening, Stage
 
 _LEAST_REVISITED = 3000  # entries; below this, calls cost more than arithmetic
@@ -53,7 +54,14 @@ class Multigrid:
         coarsening: Coarsening | None = None,
         thorough: bool = False,
         thinned: bool = True,
+        aggregation: Aggregation | None = None,
+        divides_rows: bool = False,
+        most_levels: int = 30,
     ) -> None:
+        """Classical coarsening, unless the user's `coarsening` or an `aggregation` is given.
+
+        Dividing the rows by their diagonal entries undoes a scaling that spoils symmetry.
+        """
         from .pyamg_level import PyamgLevel
         from .ruge_stuben import coarsen
 
@@ -63,23 +71,30 @@ class Multigrid:
         make_level = compiled.CompiledLevel if compiled else PyamgLevel
         make_room(30 * sizes[1])
         only_reads = compiled is not None and coarsening is None
-        matrix, self._factors = hierarchy.normalized(matrix, name, diagonal, only_reads)
+        matrix, self._factors = hierarchy.normalized(
+            matrix, name, diagonal, only_reads, divides_rows
+        )
+        matrix, self.lifting = hierarchy.lifted(matrix, self._factors)
         # A user's coarsening may refer to the rows by number.
         self._order = None if coarsening else hierarchy.local_order(matrix)
         if self._order is not None:
             matrix = matrix[self._order][:, self._order]
             matrix.sort_indices()
+            if aggregation:
+                aggregation.renumber(self._order)
         skewness = hierarchy.skewness(matrix)
         symmetric = bool((skewness <= hierarchy.ROUNDED).all())
         convective = not symmetric and float(np.median(skewness)) > _CONVECTIVE
         del skewness
-        if not symmetric and sizes[0] > hierarchy.COARSEST:
+        if not (symmetric or aggregation) and sizes[0] > hierarchy.COARSEST:
             matrix = hierarchy.upwinded(matrix)
-        self.is_thorough = thorough or convective
+        self.is_thorough, self.is_symmetric = thorough or convective, symmetric
+        self.is_scalar = not aggregation  # one unknown a node, so that diagonals can be lumped
         step: hierarchy.Step = partial(
             coarsen, thorough=thorough, convective=convective, thinned=thinned, kernels=kernels
         )
-        stages = hierarchy.stages(matrix, hierarchy.steps_of(coarsening) if coarsening else step)
+        step = aggregation or (hierarchy.steps_of(coarsening) if coarsening else step)
+        stages = hierarchy.stages(matrix, step, most_levels)
         del matrix
         self.levels: list[Level] = []
         entries = []
@@ -87,11 +102,13 @@ class Multigrid:
             self.levels.append(make_level(stage, symmetric))
             entries.append(stage.matrix.nnz)
             del stage  # frees it before the next is made
-        self.coarsest, self.inverse = stage, np.linalg.pinv(stage)
+        self.coarsest, self.inverse = stage, hierarchy.dense_inverse(stage)
         self._revisited = _revisited_depths(entries)
 
     def solve(self, b: Vector, out: Vector) -> None:
         """out ≈ A⁻¹ b. This overwrites b."""
+        if self.lifting:
+            self.lifting.lift(b)
         if self._factors is not None:
             b *= self._factors
         self._ordered_cycle(b, out, transposed=False)
@@ -101,6 +118,8 @@ class Multigrid:
         self._ordered_cycle(b, out, transposed=True)
         if self._factors is not None:
             out *= self._factors
+        if self.lifting:
+            self.lifting.lift_transposed(out)
 
     def add_diagonal(self, change: Vector) -> None:
         """Follow a change of the diagonal for less than a cycle, by lumping it on coarse levels."""
@@ -109,7 +128,7 @@ class Multigrid:
             level.add_diagonal(change)
             change = level.restrict(change)
         self.coarsest += np.diag(change)
-        self.inverse = np.linalg.pinv(self.coarsest)
+        self.inverse = hierarchy.dense_inverse(self.coarsest)
 
     def in_own_terms(self, rows: Any) -> Any:
         """A value for each row, scaled and numbered as the finest level's rows are."""

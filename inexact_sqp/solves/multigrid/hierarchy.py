@@ -10,13 +10,13 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ...checks import Vector
 from ...linear import Operator
+from ..base import Csr, Indices, nonzero
 
-Csr: TypeAlias = Any
 Coarsening: TypeAlias = Callable[[Csr], Any]  # returns a pyamg MultilevelSolver
 
 COARSEST = 50  # a level of up to this size is inverted densely
 _LARGEST_DENSE = 500  # or up to this, where the coarsening ends early
-_MOST_LEVELS = 30
+_FILL = 4  # the coarsening ends before a level with this many times the entries of the finest
 _FAIR = 1e9  # a size of the diagonal that needs no scaling, nor does its reciprocal
 ROUNDED = 1e-10  # the skewness of a symmetric matrix
 
@@ -32,7 +32,7 @@ Step: TypeAlias = Callable[[Csr, int], tuple[Stage, Csr] | None]  # from a depth
 
 
 def normalized(
-    source: Any, name: str, diagonal: Vector | None, may_share: bool
+    source: Any, name: str, diagonal: Vector | None, may_share: bool, divides_rows: bool
 ) -> tuple[Csr, Vector | float | None]:
     """source + diag(diagonal), and the factors that its rows were scaled by.
 
@@ -58,17 +58,65 @@ def normalized(
     if matrix.shape[0] > COARSEST and not entries.all():
         raise ValueError(
             f"{name}: multigrid needs a nonzero diagonal, got 0 in row "
-            f"{np.flatnonzero(entries == 0)[0]}. Give state_solver (your own solves) instead"
+            f"{np.flatnonzero(entries == 0)[0]}. Leave `multigrid` out for such a matrix"
         )
     size = float(np.median(np.abs(entries[:: 1 + entries.size // 1000]))) or 1.0
-    if (entries >= 0).all():
+    if (entries >= 0).all() and not divides_rows:
         if 1 / _FAIR < size < _FAIR:
             return matrix, None
         matrix.data = matrix.data / size
         return matrix, 1 / size
     factors = np.where(entries < 0, -1 / size, 1 / size)
+    if divides_rows:
+        np.divide(1, entries, out=factors, where=entries != 0)
     matrix.data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
     return matrix, factors
+
+
+class Lifting(NamedTuple):
+    """A = (I + L) A₀, where A₀ lacks the columns of A's Dirichlet rows, and (I + L)⁻¹ = I − L."""
+
+    fixed: Indices  # those rows
+    neighbours: Indices
+    entries: Csr  # of L, in these rows and columns
+
+    def lift(self, b: Vector) -> None:
+        b[self.neighbours] -= self.entries @ b[self.fixed]
+
+    def lift_transposed(self, x: Vector) -> None:
+        x[self.fixed] -= x[self.neighbours] @ self.entries
+
+
+def lifted(matrix: Csr, factors: Vector | float | None) -> tuple[Csr, Lifting | None]:
+    """Move known values to the right-hand side, or coarse levels would mix in their rows' units.
+
+    `matrix` has its rows scaled by `factors`; the lifting is for the rows as they were.
+    """
+    is_fixed = np.diff(matrix.indptr) == 1
+    if matrix.shape[0] <= COARSEST or not is_fixed.any():
+        return matrix, None
+    places = np.flatnonzero(is_fixed[matrix.indices])
+    rows = np.searchsorted(matrix.indptr, places, side="right") - 1
+    places, rows = places[~is_fixed[rows]], rows[~is_fixed[rows]]
+    if not places.size:
+        return matrix, None
+    columns = matrix.indices[places]
+    values = matrix.data[places] / matrix.data[matrix.indptr[columns]]
+    if isinstance(factors, np.ndarray):
+        values *= factors[columns] / factors[rows]
+    (neighbours, rows), (fixed, columns) = (
+        np.unique(part, return_inverse=True) for part in (rows, columns)
+    )
+    matrix = matrix.copy()
+    matrix.data[places] = 0
+    matrix.eliminate_zeros()
+    return matrix, Lifting(fixed, neighbours, sparse.csr_array((values, (rows, columns))))
+
+
+def dense_inverse(matrix: Vector) -> Vector:
+    """The pseudo-inverse, in units in which no row passes for rounding error beside the others."""
+    sizes = np.outer(*[np.sqrt(np.abs(nonzero(matrix.diagonal())))] * 2)
+    return np.asarray(np.linalg.pinv(matrix / sizes) / sizes)
 
 
 def upwinded(matrix: Csr) -> Csr:
@@ -118,11 +166,11 @@ def steps_of(coarsening: Coarsening) -> Step:
     return step
 
 
-def stages(matrix: Csr, step: Step) -> Iterator[Stage | Vector]:
+def stages(matrix: Csr, step: Step, most_levels: int) -> Iterator[Stage | Vector]:
     """The levels to smooth on, each made when the last is done with; then the dense matrix."""
-    depth = 0
-    while matrix.shape[0] > COARSEST and depth < _MOST_LEVELS and (found := step(matrix, depth)):
-        if not np.isfinite(found[1].data).all():
+    depth, most_entries = 0, _FILL * matrix.nnz
+    while matrix.shape[0] > COARSEST and depth < most_levels and (found := step(matrix, depth)):
+        if found[1].nnz > most_entries or not np.isfinite(found[1].data).all():
             break  # interpolation fails on matrices far from elliptic
         yield found[0]
         matrix, depth = sparse.csr_array(found[1]), depth + 1

@@ -4,7 +4,8 @@ import numpy as np
 from pyamg import amg_core
 
 from ...checks import Vector
-from .hierarchy import Csr, Stage
+from ..base import Csr
+from .hierarchy import Stage
 
 
 class PyamgLevel:

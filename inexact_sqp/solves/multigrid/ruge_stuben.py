@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from pyamg import amg_core
 from scipy import sparse
 
-from .hierarchy import Csr, Stage
+from ..base import Csr
+from .hierarchy import Stage
 
 _STRONG = 0.25
 _CROWDED = 20  # entries a row

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from inexact_sqp.linear import Operator
-from inexact_sqp.solves.multigrid import Multigrid, ReusedMultigrid
+from inexact_sqp.solves import Budget, Inverse, Multigrid
 from inexact_sqp.solves.multigrid.hierarchy import upwinded
 from inexact_sqp.solves.multigrid.ruge_stuben import coarsen
 
@@ -101,7 +101,7 @@ def test_levels_are_kept_while_they_work(matrix):
         assert remaining_error(cycle, matrix, 6) < 2e-3
         return cycle
 
-    reused = ReusedMultigrid(None)
+    reused = Inverse(Budget())
     first = fit(matrix)
     assert fit(matrix + sparse.diags_array(np.linspace(0, 0.1, 3600))) is first
     assert fit(1.1 * matrix) is first
@@ -129,7 +129,7 @@ def test_upwinding_turns_central_differences_into_one_sided_ones():
 def test_slight_diffusion_across_closed_streamlines_is_kept():
     around = sparse.eye_array(40) - sparse.eye_array(40, k=-1) - sparse.eye_array(40, k=39)
     matrix = sparse.kronsum(around, 1e-3 * poisson(40), format="csr")
-    cycle = ReusedMultigrid(None).fit(Operator(matrix, matrix.shape, "matrix"))
+    cycle = Inverse(Budget()).fit(Operator(matrix, matrix.shape, "matrix"))
     assert remaining_error(cycle, matrix, 8) < 1e-3
 
 

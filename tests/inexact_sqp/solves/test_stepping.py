@@ -7,8 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from inexact_sqp.linear import Operator
-from inexact_sqp.solves.multigrid import ReusedMultigrid
-from inexact_sqp.solves.multigrid.stepping import TimeStepping, step_size
+from inexact_sqp.solves import Budget, Inverse
 
 
 def laplacian(*shape):
@@ -54,8 +53,9 @@ EXACT = {
 
 
 def solves(matrix, diagonal=None):
-    stepping = ReusedMultigrid(None).fit(Operator(matrix, matrix.shape, "c_y"), diagonal)
-    assert isinstance(stepping, TimeStepping)
+    inverse = Inverse(Budget())
+    stepping = inverse.fit(Operator(matrix, matrix.shape, "c_y"), diagonal)
+    assert inverse.name.startswith("time stepping")
 
     def apply(b, transposed=False):
         out = np.full(b.size, np.nan)
@@ -103,4 +103,6 @@ def test_wide_steps_get_a_cycle_whose_error_does_not_pile_up(implicit, varying):
     ],
 )
 def test_steady_models_are_not_taken_for_time_dependent_ones(matrix):
-    assert step_size(sparse.csr_array(matrix)) is None
+    inverse = Inverse(Budget())
+    inverse.fit(Operator(matrix, matrix.shape, "c_y"))
+    assert "stepping" not in inverse.name

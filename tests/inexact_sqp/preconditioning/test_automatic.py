@@ -6,7 +6,7 @@ from scipy.sparse.linalg import aslinearoperator, spsolve
 from benchmarks.models.semilinear import SemilinearControl
 from benchmarks.optima import OPTIMA
 from inexact_sqp import InexactNewton, Problem
-from inexact_sqp.automatic import direct
+from inexact_sqp.preconditioning.direct import Direct
 from operators import gallery
 from tests.sparse_problems import (
     from_model,
@@ -25,7 +25,7 @@ solve = InexactNewton().solve
 
 @pytest.fixture
 def no_factorization(monkeypatch):
-    monkeypatch.setattr(direct, "_lu", lambda matrix: pytest.fail("multigrid was to serve"))
+    monkeypatch.setattr(Direct, "build", lambda *_: pytest.fail("a block method was to serve"))
 
 
 def assert_stationary(problem, result, most_inner):
@@ -105,10 +105,16 @@ def test_narrow_problems_are_factorized():
     assert result.fun / 32**2 == pytest.approx(OPTIMA["diffusion_inverse", 32, 2], rel=1e-6)
 
 
-def test_a_factorization_takes_over_where_multigrid_is_slow(monkeypatch):
-    monkeypatch.setattr("inexact_sqp.automatic.choice._PATIENCE", 1)
-    problem, x0 = semilinear(40)
-    assert_stationary(problem, solve(problem, x0), most_inner=8)
+def test_a_factorization_takes_over_where_block_methods_are_slow():
+    """Distributed control of Helmholtz's equation, which no block method suits."""
+    matrix = SemilinearControl(40, 2).jacobian(np.zeros(3200))
+    matrix = matrix - 2000 * sparse.eye_array(1600, 3200)
+    problem, x0 = quartic(matrix, 0, np.repeat([1, 1e-7], 1600), np.repeat([0.01, 0], 1600))
+    result = solve(problem, x0)
+    assert_stationary(problem, result, most_inner=130)
+    first, *_, last = result.preconditioner.split("; then ")
+    assert first.startswith("PRESB")
+    assert last.startswith("sparse LU of the primal-dual matrix")
 
 
 def test_a_hard_hessian_is_factorized_after_one_long_step():

@@ -1,0 +1,40 @@
+"""The block-triangular method, which drops W_yy too and leaves: adjoint, control, state.
+
+With exact solves the eigenvalues are 1 and those of R⁻¹ times the reduced Hessian, which do not
+depend on the mesh (Biros and Ghattas, 2005). They grow as R shrinks.
+"""
+
+import numpy as np
+
+from ..checks import Vector
+from ..linear import Operator
+from ..solves import Solves
+from ..space import VectorSpace
+from .blocks import Blocks, BlockSolve, Prospect
+from .controls import Transform
+
+NAME = "block-triangular"
+_USES = 150  # of the state solves, on a usual model
+
+
+def prospect(blocks: Blocks) -> Prospect:
+    return Prospect.LIKELY
+
+
+def build(blocks: Blocks) -> BlockSolve:
+    return block_triangular(blocks.c_u, blocks.solves(uses=_USES), blocks.control_solve)
+
+
+def block_triangular(c_u: Operator, solves: Solves, control_solve: Transform) -> BlockSolve:
+    space = VectorSpace(c_u.shape[0])
+
+    def solve(a: Vector, b: Vector, r: Vector) -> None:
+        adjoint = np.empty_like(a)
+        solves.solve_transposed(a, adjoint)
+        c_u.apply_transposed(adjoint, b, -1.0, add=True)
+        control_solve(b)
+        c_u.apply(b, r, -1.0, add=True)
+        solves.solve(r, a)
+        space.scale(1.0, adjoint, out=r)
+
+    return solve

@@ -1,0 +1,204 @@
+"""The choice of solves for a matrix: split it where it can be, and give each part the quickest.
+
+A part's iterative candidates are made in turn and measured, until none of those left can be
+expected to do better. A factorization competes with its predicted time. All times come from fixed
+rates and not from a clock, so that a solve repeats itself.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks import Vector
+from . import bordered
+from .banded import Banded
+from .base import Budget, Built, Csr, SmoothProbe, System, nonzero
+from .factorization import Analysis, Cost, rough_cost
+from .iterative import QUICK, SMOOTHING, USERS, Candidate, Candidates, Method, is_diffusive
+from .multigrid import Coarsening, Multigrid, compiled_levels
+from .polynomial import HIGHEST_DEGREE, Polynomial, measure
+from .structure import partition
+from .substitution import substitution
+
+_COMPILED_CYCLE, _NUMPY_CYCLE, _LU_SOLVE = 3e-9, 7e-9, 1.5e-9  # seconds an entry
+_CALLS = 1.5e-4  # seconds that Python adds to a cycle
+_ROUGHNESS = 3  # the factor by which `rough_cost` may be too high
+_HOPELESS = 100  # cycles a solve
+_CURABLE = 4  # cycles a solve, which a second pass may bring down to one
+_COLLECTIVE = 0.06  # the accuracy to ask of a cycle that cannot be repeated
+_SMOOTH_ERROR = 0.25  # the most that a good cycle on a diffusion leaves of a smooth vector
+
+
+class Demand(NamedTuple):
+    accuracy: float  # the share of an error that a solve may leave
+    uses: float  # the number of solves to expect
+    is_part: bool = False  # of a larger matrix; parts may be many and small
+
+
+# At this accuracy a preconditioner takes few more iterations than with exact solves.
+ACCURACY, USES = 0.02, 50
+STRICT = Demand(accuracy=0.005, uses=1000)  # once the usual has not been enough
+_INNER = Demand(accuracy=0.1, uses=600, is_part=True)  # inside a method that is itself iterated
+
+
+@dataclass
+class _Lesson:
+    """What is known of matrices of one size and density, from an earlier one."""
+
+    rejected: set[Method | None] = field(default_factory=set)
+    was_factorized: bool = False
+    is_wide: bool = False  # so no band
+    rough: Cost | None = None
+    analysis: Analysis | None = None
+
+
+class Choice:
+    """For the matrices of one solve, which are alike."""
+
+    def __init__(self, budget: Budget, coarsening: Coarsening | None) -> None:
+        self._budget, self._coarsening = budget, coarsening
+        self._lessons: dict[tuple[int, int], _Lesson] = {}
+        self._held = 0.0  # bytes, in the factors of the present matrix
+        self.refused: Cost | None = None  # a factorization that was wanted, but is over the budget
+
+    def __call__(self, system: System, demand: Demand) -> Built:
+        self._held, self.refused = 0.0, None
+        return self._split(system, demand)
+
+    def _split(self, system: System, demand: Demand) -> Built:
+        def part(block: Csr, demand: Demand = demand._replace(is_part=True)) -> Built:  # noqa: B008
+            return self._split(System.of(block, system.operator.name), demand)
+
+        self._budget.poll()
+        if self._coarsening:  # it may refer to the rows by number
+            return self._whole(system, demand, Candidates(system, self._coarsening))
+        if parts := partition(system):
+            return substitution(system.assembled(), parts, part)
+        lesson = self._lesson(system)
+        if demand.is_part and not lesson.is_wide:
+            if band := Banded.if_narrow(system.assembled()):
+                return Built(band, "banded LU", is_exact=True)
+            lesson.is_wide = True
+        dense = bordered.dense_unknowns(system.stored)
+        if 0 < dense.size <= bordered.WIDEST:
+            return bordered.bordered(system.assembled(), dense, part)
+        candidates = () if dense.size else Candidates(system, None, partial(part, demand=_INNER))
+        return self._whole(system, demand, candidates)
+
+    def plain_cycle(self, system: System) -> Built | None:
+        """Classical multigrid, if a single cycle is accurate."""
+        for candidate in islice(Candidates(system).classical(), 2):
+            built, cycles = self._measured(system, candidate, Demand(_COLLECTIVE, USES), 2)
+            if cycles == 1:
+                return built
+            if cycles > _CURABLE:
+                break
+            del built
+        return None
+
+    def _whole(self, system: System, demand: Demand, candidates: Iterable[Candidate]) -> Built:
+        lesson = self._lesson(system)
+        if lesson.was_factorized and self._is_lu_quicker(system, demand, math.inf):
+            return self._factorized(system)
+        rate = _COMPILED_CYCLE if compiled_levels(system.stored) else _NUMPY_CYCLE
+        cycle = _CALLS + rate * system.stored.nnz
+        best, winner, tried = None, None, set[Method | None]()
+        seconds, least_cycles = math.inf, math.inf  # of the best
+        for candidate in candidates:
+            method = candidate.method
+            if method in lesson.rejected:
+                continue
+            one = demand.uses * method.cycle * cycle
+            # Where one method has done badly, the next will hardly do as well as it usually does.
+            degree = max(method.usual_degree, min(least_cycles, _HOPELESS) ** 0.5 if best else 0)
+            expected = method.set_up * cycle + degree * one
+            if seconds <= expected:
+                break
+            # On a whole matrix, a first try costs less than finding out what else would.
+            is_first = method is USERS or (
+                method in (SMOOTHING, QUICK) and not (demand.is_part or best)
+            )
+            if not is_first and self._is_lu_quicker(system, demand, expected):
+                del best
+                return self._factorized(system)
+            self._budget.poll()
+            tried.add(method)
+            built, cycles = self._measured(system, candidate, demand, seconds / one)
+            if best is None or cycles * one < seconds:
+                best, winner, seconds, least_cycles = built, method, cycles * one, cycles
+            del built
+            if least_cycles == 1:
+                break
+        is_settled = least_cycles == 1 or (winner is USERS and least_cycles <= HIGHEST_DEGREE)
+        if not is_settled and self._is_lu_quicker(system, demand, seconds):
+            del best
+            return self._factorized(system)
+        lesson.rejected |= tried - {winner}
+        return best or Built(_Scaling(system.diagonal), "its diagonal", is_accurate=False)
+
+    def _measured(
+        self, system: System, candidate: Candidate, demand: Demand, most_cycles: float
+    ) -> tuple[Built, float]:
+        """The candidate made accurate, if it can be, and the applications that this takes."""
+        built = candidate.make()
+        is_classical = isinstance(built.solves, Multigrid) and built.solves.is_scalar
+        if demand is not STRICT and is_classical and is_diffusive(system):
+            built = built._replace(probe=(probe := SmoothProbe(built.solves, system, True)))
+            if probe.first_error <= _SMOOTH_ERROR:
+                return built, 1
+        most_cycles = min(most_cycles, _HOPELESS)
+        trial = measure(built.solves, system, system, system.space, demand.accuracy, most_cycles)
+        if trial.degree > 1:
+            name = f"{trial.degree} cycles of {built.name}"
+            built = Built(Polynomial(built.solves, system, trial), name)
+        built = built._replace(is_accurate=trial.is_enough)
+        return built, trial.cycles(demand.accuracy)
+
+    def _is_lu_quicker(self, system: System, demand: Demand, rival: float) -> bool:
+        """Whether a factorization is within the budget, and takes fewer than `rival` seconds."""
+
+        def wins(cost: Cost, margin: float) -> bool:
+            if cost.seconds + demand.uses * _LU_SOLVE * cost.entries > margin * rival:
+                return False
+            if self._budget.allows(self._held + cost.bytes / margin, cost.seconds / margin):
+                return True
+            self.refused = cost
+            return False
+
+        lesson = self._lesson(system)
+        lesson.rough = lesson.rough or rough_cost(system.stored)
+        if lesson.analysis and not wins(lesson.analysis.cost, 1):
+            return False
+        if not (lesson.analysis and lesson.analysis.fits(system.assembled())):
+            if not wins(lesson.rough, _ROUGHNESS):
+                return False
+            lesson.analysis = Analysis(system.assembled())
+        return wins(lesson.analysis.cost, 1)
+
+    def _factorized(self, system: System) -> Built:
+        lesson = self._lesson(system)
+        analysis, lesson.was_factorized = lesson.analysis, True
+        assert analysis
+        self._held += analysis.cost.bytes
+        return Built(analysis.factorize(system.assembled()), "sparse LU", is_exact=True)
+
+    def _lesson(self, system: System) -> _Lesson:
+        key = system.size, round(system.stored.nnz / system.size)
+        return self._lessons.setdefault(key, _Lesson())
+
+
+class _Scaling:
+    """The last resort."""
+
+    def __init__(self, diagonal: Vector) -> None:
+        self._divisors = nonzero(diagonal)
+
+    def solve(self, b: Vector, out: Vector) -> None:
+        np.divide(b, self._divisors, out=out)
+
+    solve_transposed = solve

@@ -1,0 +1,177 @@
+"""Approximate solves with a matrix that changes from one outer iteration to the next."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..checks import Vector
+from ..linear import Operator
+from .base import Budget, Built, Indices, OwnSolves, SmoothProbe, Solves, System, solved
+from .bordered import dense_unknowns
+from .choice import ACCURACY, STRICT, USES, Choice, Demand
+from .factorization import Cost
+from .multigrid import Coarsening, Multigrid, elastic_components
+from .polynomial import Polynomial
+from .structure import partition
+
+_LARGEST_DRIFT = 0.3  # of the diagonal; and of a cycle's error on a smooth vector
+_LARGEST_LOSS = 0.1  # the same for solves that were accurate when new
+_ROUNDED, _SLIGHT = 1e-12, 0.1  # changes of the couplings and of the row sums that do not matter
+_PLAINLY_SKEW = 0.05  # ‖(A − Aᵀ) v‖ / ‖A v‖ for a rough v
+_LARGEST_SKEW_ERROR = 0.2  # of a solve with the matrix in place of its transpose
+_MILD = 0.01  # a growth of the diagonal alone, since the set-up, that needs no trial
+
+
+class Inverses(Protocol):
+    """The state solves of one solve: `Inverse`, or what stands in for it."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def refused(self) -> Cost | None:
+        """A factorization that would have served better, but was over the budget."""
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether the latest set-up missed its accuracy."""
+
+    @property
+    def reads_entries(self) -> bool:
+        """Whether `fit` takes a matrix, and not the user's inverse of one."""
+
+    def fit(self, operator: Operator, added: Vector | None = None, uses: int = USES) -> Solves:
+        """Solves with operator + diag(added), good until the next call. `uses` is a guess."""
+
+    def tighten(self) -> bool:
+        """Have the next `fit` make more accurate solves, if that has not been tried."""
+
+    def fit_both_ways(self, operator: Operator) -> Multigrid | None:
+        """A classical cycle that serves the transpose too, if there is one."""
+
+
+class Inverse:
+    """Keeps its solves for as long as they work: finding that out costs far less than a set-up."""
+
+    reads_entries = True
+
+    def __init__(
+        self, budget: Budget, coarsening: Coarsening | None = None, accuracy: float = ACCURACY
+    ) -> None:
+        self._budget, self._coarsening, self._accuracy = budget, coarsening, accuracy
+        self._choice, self._is_strict = Choice(budget, coarsening), False
+        self._kept: _Kept | None = None
+        self.name, self.is_in_doubt = "", False
+
+    @property
+    def refused(self) -> Cost | None:
+        return self._choice.refused
+
+    def fit(self, operator: Operator, added: Vector | None = None, uses: int = USES) -> Solves:
+        if not operator.shape[0]:
+            return OwnSolves(operator)  # on an empty slice there is nothing to do
+        demand = STRICT if self._is_strict else Demand(self._accuracy, uses)
+        solves = self._fitted(System(operator, added), lambda system: self._choice(system, demand))
+        assert solves
+        return solves
+
+    def _fitted(self, system: System, build: Callable[[System], Built | None]) -> Solves | None:
+        sums = system.product(np.ones(system.size))
+        if not np.isfinite(sums).all():
+            raise ValueError(f"{system.operator.name}: expected finite entries, got NaN or inf")
+        with np.errstate(all="ignore"):  # solves that diverge are measured as such
+            if not (self._kept and self._kept.serves(system, sums)):
+                self._kept = None  # frees it first
+                if (built := build(system)) is None:
+                    return None
+                self._kept, self.name = _Kept(built, system, sums), built.name
+                self.is_in_doubt = not built.is_accurate
+        return self._kept.solves
+
+    def tighten(self) -> bool:
+        if self._is_strict:
+            return False
+        self._choice, self._is_strict = Choice(self._budget, self._coarsening), True
+        self._kept = None
+        return True
+
+    def fit_both_ways(self, operator: Operator) -> Multigrid | None:
+        if self._coarsening or self._is_strict:
+            return None
+        system = System(operator)
+        if not (self._kept or _is_scalar(system)):  # so that no set-up is made in vain
+            return None
+        space, fixed = system.space, np.empty(0, np.intp)
+        skewness = _skewness(system, fixed)
+        if not skewness <= _ROUNDED and (fixed := system.fixed_rows()).size:  # the cycle lifts them
+            skewness = _skewness(system, fixed)
+        if not skewness <= _PLAINLY_SKEW:
+            return None
+        cycle = self._fitted(system, self._choice.plain_cycle)
+        if not (isinstance(cycle, Multigrid) and cycle.is_scalar):
+            return None
+        if skewness <= _ROUNDED:
+            return cycle
+        # Convection that rough vectors hardly feel may still rule the smooth ones.
+        smooth = solved(cycle, space.probe(system.size))
+        error = space.norm(solved(cycle, _skew_part(system, smooth, fixed)[0]))
+        return cycle if error <= _LARGEST_SKEW_ERROR * space.norm(smooth) else None
+
+
+def _is_scalar(system: System) -> bool:
+    if not system.diagonal.all() or elastic_components(system) or partition(system):
+        return False
+    return not dense_unknowns(system.stored).size
+
+
+def _skewness(system: System, fixed: Indices) -> float:
+    skew, length = _skew_part(system, system.space.probe(system.size), fixed)
+    return system.space.norm(skew) / (length or 1.0)
+
+
+def _skew_part(system: System, v: Vector, fixed: Indices) -> tuple[Vector, float]:
+    """(A − Aᵀ) v and ‖A v‖, without the fixed rows and columns. This zeroes v there."""
+    v[fixed] = 0
+    image = system.operator.matvec(v)
+    length = system.space.norm(image)
+    system.operator.apply_transposed(v, image, -1.0, add=True)
+    image[fixed] = 0
+    return image, length
+
+
+class _Kept:
+    """Solves serve another matrix if its diagonal is near theirs, which rough vectors feel, and if
+    they are not much worse on a smooth vector than they were when new.
+
+    A classical cycle first takes in the change of the row sums, as from a reaction or a shift.
+    """
+
+    def __init__(self, built: Built, system: System, sums: Vector) -> None:
+        self.solves = solves = built.solves
+        self._probe = built.probe or SmoothProbe(solves, system, is_diffusive=False)
+        self._cycle = solves if isinstance(solves, Multigrid) and solves.is_scalar else None
+        self._sums, self._couplings = sums, system.diagonal - sums
+        self._growth: NDArray[np.float32] = np.zeros(sums.size, np.float32)
+
+    def serves(self, system: System, sums: Vector) -> bool:
+        entries, change, cycle = system.diagonal, sums - self._sums, self._cycle
+        drift = entries - (sums if cycle else self._sums)
+        drift -= self._couplings
+        largest = np.fmax.reduce(np.abs(np.divide(drift, entries, out=drift), out=drift), initial=0)
+        if not largest <= _LARGEST_DRIFT:
+            return False
+        if cycle:
+            if largest <= _ROUNDED and np.all(np.abs(change) <= _SLIGHT * np.abs(sums)):
+                return True
+            cycle.add_diagonal(change)
+            self._sums = sums
+            self._growth += np.divide(change, entries, out=change)
+            is_mild = self._growth.min() >= -1e-6 * _MILD and self._growth.max() <= _MILD
+            if is_mild and largest <= _ROUNDED:
+                return True
+        if isinstance(self.solves, Polynomial):
+            self.solves.system = system
+        loss = self._probe.error(self.solves, system) - self._probe.first_error
+        return loss <= (_LARGEST_DRIFT if cycle else _LARGEST_LOSS)
