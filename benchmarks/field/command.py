@@ -61,6 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
     print(machine.describe())
     print(f"A solve may take {max_time:g} s. It passes with an error of at most {TOLERANCE:g},")
     print("or ten times that for `contrast`, whose rounding errors are larger.")
+    print("Where the default tol ends short of that, the error is shown, and a lower tol is timed.")
     if arguments.large:
         runs = large(cases, max_time)
     elif arguments.refinement:
@@ -106,7 +107,8 @@ def refinement(cases: Mapping[str, Case], max_time: float) -> Iterator[Run]:
         for name, case in cases.items():
             sizes = [case.size // factor for factor in (4, 2, 1)]
             runs = [worker.run(Job(case, size, DEFAULTS, max_time)) for size in sizes]
-            inner = [run.counts[1] if run.counts and not run.failure else math.nan for run in runs]
+            counts = [None if run.failure else (run.at_default_tol or run).counts for run in runs]
+            inner = [pair[1] if pair else math.nan for pair in counts]
             table.row(
                 name,
                 ", ".join(f"{run.variables:,}" for run in runs),

@@ -90,9 +90,15 @@ class LatestLU:
 
 
 def _has_diagonal_pivots(matrix: Sparse) -> bool:
-    """A zero on the diagonal fills in before its turn if its column is among the long ones."""
+    """A zero on the diagonal fills in before its turn if its column is among the long ones.
+
+    That holds for Stokes's matrix, and no longer once convection has lengthened the others.
+    """
     lengths, is_zero = np.diff(matrix.indptr), matrix.diagonal() == 0
-    return bool(not is_zero.any() or np.median(lengths[is_zero]) > np.median(lengths))
+    if not is_zero.any():
+        return True
+    is_symmetric = abs(matrix - matrix.T).max() <= 1e-12 * abs(matrix).max()
+    return bool(is_symmetric and np.median(lengths[is_zero]) > np.median(lengths))
 
 
 def _are_equal(a: Sparse, b: Sparse) -> bool:

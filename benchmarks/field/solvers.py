@@ -8,14 +8,16 @@ from benchmarks.field.remedies import REMEDIES
 from inexact_sqp import InexactNewton
 
 DEFAULTS, PEER = "defaults", "peer"
+DEFAULT_TOL = InexactNewton().tol
 
 
-def solve(solver: str, model: Model, max_time: float | None = None) -> Answer:
-    """All of a solver's work, its set-up too. Only the library heeds `max_time`."""
+def solve(
+    solver: str, model: Model, max_time: float | None = None, tol: float = DEFAULT_TOL
+) -> Answer:
+    """All of a solver's work, its set-up too. Only the library heeds `max_time` and `tol`."""
     if solver == PEER:
         return lbfgs(model) if model.functions.control_bounds else newton_cg(model)
     problem = model.problem() if solver == DEFAULTS else REMEDIES[solver](model)
-    result = InexactNewton(max_time=max_time).solve(problem, model.x0)
+    result = InexactNewton(max_time=max_time, tol=tol).solve(problem, model.x0)
     failure = "" if result.success else result.status.name.lower().replace("_", " ")
-    preconditioner = getattr(result, "preconditioner", "")
-    return Answer(result.x, result.nit, result.inner_iterations, failure, preconditioner)
+    return Answer(result.x, result.nit, result.inner_iterations, failure, result.preconditioner)

@@ -33,7 +33,10 @@ def number(value: float, style: str) -> str:
 def outcome(run: Run) -> str:
     """The counts, and what went wrong."""
     failure = textwrap.shorten(run.failure, WIDEST_FAILURE, placeholder="…")
-    return ", ".join(filter(None, [pair(run.counts), failure]))
+    text = ", ".join(filter(None, [pair(run.counts), failure]))
+    if first := run.at_default_tol:
+        return f"{pair(first.counts)} to {first.error:.0e}; {text} with tol={run.tol:g}"
+    return text
 
 
 def ratio(ours: Run, others: Mapping[str, Run]) -> str:

@@ -17,9 +17,11 @@ from benchmarks.arrays import Vector
 from benchmarks.field import check, memory
 from benchmarks.field.cases import Case
 from benchmarks.field.model import Model
-from benchmarks.field.solvers import PEER, solve
+from benchmarks.field.solvers import DEFAULT_TOL, PEER, solve
 
 GRACE = 5.0  # seconds beyond the time limit, for the library to stop itself and give its counts
+MISS = "fails the check"
+TIGHTER = 1e-9, 1e-10
 LONGEST_WAIT = 2e6  # seconds: the system counts milliseconds in 32 bits
 
 
@@ -30,6 +32,7 @@ class Job:
     solver: str
     max_time: float
     measures_memory: bool = False
+    tol: float = DEFAULT_TOL
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class Run:
     preconditioner: str = ""
     peak_bytes: int | None = None  # beyond the built model
     is_warm: bool = False  # whether the process had run this job before
+    tol: float = DEFAULT_TOL
+    at_default_tol: "Run | None" = None  # if that run converged, but missed the check
 
 
 class Worker:
@@ -59,6 +64,14 @@ class Worker:
         self._end()
 
     def run(self, job: Job) -> Run:
+        """Solvers are compared at the check's accuracy, so `tol` is lowered if that takes it."""
+        first = run = self._once(job)
+        for tol in TIGHTER if job.solver != PEER else ():
+            if run.failure == MISS:
+                run = replace(self._once(replace(job, tol=tol)), tol=tol, at_default_tol=first)
+        return run
+
+    def _once(self, job: Job) -> Run:
         """The time limit is on the solve, and not on the assembly or the check."""
         process, pipe = self._child or self._start()
         run, patience = Run(), job.max_time + (0 if job.solver == PEER else GRACE)
@@ -117,7 +130,7 @@ class _Bench:
         pipe.send(run)
         try:
             start = time.perf_counter()
-            answer = solve(job.solver, self._model, job.max_time)
+            answer = solve(job.solver, self._model, job.max_time, job.tol)
             run = replace(
                 run,
                 seconds=time.perf_counter() - start,
@@ -138,7 +151,7 @@ class _Bench:
             except (ArithmeticError, RuntimeError, ValueError) as exception:  # a singular c_y, say
                 return replace(run, failure=run.failure or f"unchecked: {_described(exception)}")
         error = self._checked[solver][1]
-        verdict = "" if error <= self._model.tolerance else "fails the check"
+        verdict = "" if error <= self._model.tolerance else MISS
         return replace(run, error=error, failure=run.failure or verdict)
 
 
