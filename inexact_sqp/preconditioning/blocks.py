@@ -110,6 +110,6 @@ class Blocks:
     @cached_property
     def overlap(self) -> float:
         """1 where W_yy is a multiple of S, and 0 where nothing is both controlled and observed."""
-        response, observation = self.unbounded_response, self.observation
+        response, observation = self.response, self.observation
         shared = self.space.sum(np.sqrt(response.lumped * observation.lumped))
         return float(shared / np.sqrt(response.total) / np.sqrt(observation.total))

@@ -13,14 +13,14 @@ from .blocks import Blocks, BlockSolve, Prospect
 
 NAME = "pointwise matching"
 _GOOD_OVERLAP = 0.3
+_FULL_OVERLAP = 0.9  # for state bounds, whose barrier is matched only where the control acts
 
 
 def prospect(blocks: Blocks) -> Prospect:
     if not (blocks.can_be_lumped and blocks.overlap > 0):
         return Prospect.UNFIT
-    # The states' barrier magnifies the error of a solve wherever the control does not act.
-    is_likely = blocks.overlap >= _GOOD_OVERLAP and blocks.on_y is None
-    return Prospect.LIKELY if is_likely else Prospect.POSSIBLE
+    least = _GOOD_OVERLAP if blocks.on_y is None else _FULL_OVERLAP
+    return Prospect.LIKELY if blocks.overlap >= least else Prospect.POSSIBLE
 
 
 def build(blocks: Blocks) -> BlockSolve | None:

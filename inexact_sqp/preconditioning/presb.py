@@ -24,7 +24,8 @@ _GOOD_OVERLAP, _LEAST_OVERLAP = 0.9, 0.5
 def prospect(blocks: Blocks) -> Prospect:
     if not blocks.can_be_lumped or blocks.overlap < _LEAST_OVERLAP:
         return Prospect.UNFIT
-    return Prospect.LIKELY if blocks.overlap >= _GOOD_OVERLAP else Prospect.POSSIBLE
+    is_likely = blocks.overlap >= _GOOD_OVERLAP and blocks.on_y is None
+    return Prospect.LIKELY if is_likely else Prospect.POSSIBLE
 
 
 def build(blocks: Blocks) -> BlockSolve:

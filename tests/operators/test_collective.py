@@ -115,14 +115,21 @@ def test_where_lumping_is_unfair_the_default_is_general(model):
     "model",
     [
         {"matrix": LAPLACIAN + rotation(300)},
-        {"state_bounds": (None, 2)},
         {"multigrid": pyamg.ruge_stuben_solver},
     ],
-    ids=["convection", "state bounds", "own coarsening"],
+    ids=["convection", "own coarsening"],
 )
 def test_where_the_collective_cycle_does_not_apply_the_default_is_presb(model):
     default, general = (solve(**model, alpha=1e-5, preconditioner=p) for p in ("auto", "general"))
     assert default.preconditioner.startswith("PRESB")
+    assert default.fun == pytest.approx(general.fun, rel=1e-6)
+    assert default.inner_iterations <= general.inner_iterations
+
+
+def test_state_bounds_rule_the_collective_cycle_out():
+    model = {"state_bounds": (None, 2), "alpha": 1e-5}
+    default, general = (solve(**model, preconditioner=p) for p in ("auto", "general"))
+    assert default.preconditioner.startswith("pointwise matching")
     assert default.fun == pytest.approx(general.fun, rel=1e-6)
     assert default.inner_iterations <= general.inner_iterations
 
