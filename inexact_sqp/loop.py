@@ -135,7 +135,7 @@ class Loop:
             raise
         finally:
             self._monitor.report_interim = None
-        if (fault := self._monitor.logbook.fault) and status is not Status.CONVERGED:
+        if (fault := self._monitor.logbook.blame) and status is not Status.CONVERGED:
             # Steps that were not solved for say nothing of the model.
             is_limit = status not in (*VERDICTS, Status.STALLED)
             status, message = (

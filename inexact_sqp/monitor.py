@@ -36,7 +36,7 @@ class Monitor:
         self._reported = 0, 0.0
         # Ranks make their set-ups each by itself, so there none can end the solve.
         budget = Budget(self._time_left, self.poll) if space.ranks == 1 else Budget(self._time_left)
-        self.logbook = Logbook(budget, table.preconditioner) if table else Logbook(budget)
+        self.logbook = Logbook(budget, table.preconditioner if table else None)
 
     @property
     def time(self) -> float:

@@ -11,9 +11,9 @@ from inexact_sqp import Problem, Result
 from inexact_sqp.box import BoundsLike, Box
 from inexact_sqp.checks import Vector, as_vector, check_choice, check_functions, check_integer
 from inexact_sqp.linear import InPlaceOperator, Operator, OperatorLike
-from inexact_sqp.preconditioning.chooser import Kind
 from inexact_sqp.preconditioning.logbook import Logbook
-from inexact_sqp.solves import Coarsening
+from inexact_sqp.preconditioning.methods import Kind
+from inexact_sqp.solves import Budget, Coarsening
 from inexact_sqp.space import Communicator, space_on, together
 
 from .decomposition import Jacobian
@@ -25,8 +25,8 @@ from .workspace import AtPoint, Recipe, Workspace
 class PDEProblem(Problem):
     """Minimize f(y, u) subject to c(y, u) = 0, a `Problem` in x = [y; u] with a preconditioner.
 
-    The state Jacobian c_y must be square and invertible. If it is a matrix, algebraic multigrid
-    is built on it; if it is only an operator, give `state_matrix` or `state_solver`.
+    The state Jacobian c_y must be square and invertible. If it is a matrix, solves with it are
+    chosen by measurement; if it is only an operator, give `state_matrix` or `state_solver`.
 
     Args:
         states: The length of y, and of c.
@@ -36,17 +36,18 @@ class PDEProblem(Problem):
         residual: (y, u) -> c.
         jacobian: (y, u) -> (c_y, c_u), each a sparse matrix or a LinearOperator.
         hessian: (y, u, adjoint) -> the Hessian of f + adjointᵀc, an operator on [y; u].
-        regularization: The Hessian of the control cost, a sparse symmetric positive definite
-            matrix. It preconditions the controls, and is the metric of Hessian shifts.
+        regularization: The Hessian of the control cost: a symmetric positive definite matrix or
+            operator, or a function (y, u) -> either. It preconditions the controls, and is the
+            metric of Hessian shifts. Without it, the Hessian's block in u preconditions them.
         control_bounds: (lower, upper) on u, each a scalar or an array, or SciPy's `Bounds`.
         state_bounds: The same for y.
-        preconditioner: "general" serves any model. "distributed" is faster, and robust for a
-            small control cost, where control and observation both cover the domain. "auto" is
-            "general", except on large models that suit a faster method: docs/preconditioning.md.
-        state_matrix: (y, u) -> a sparse approximation of c_y, to build multigrid on.
-        state_solver: (y, u) -> an operator near the inverse of c_y, in place of multigrid: its
+        preconditioner: "auto" chooses a method, and changes it if it proves slow. "general" is
+            the block-triangular method, and "distributed" is for a control and an observation that
+            both cover the domain. See docs/preconditioning.md.
+        state_matrix: (y, u) -> a sparse approximation of c_y, to build the state solves on.
+        state_solver: (y, u) -> an operator near the inverse of c_y, in place of our solves: its
             `matvec` is an approximate state solve, its `rmatvec` an adjoint solve.
-        multigrid: matrix -> a pyamg `MultilevelSolver`, whose coarsening replaces Ruge-Stüben's.
+        multigrid: matrix -> a pyamg `MultilevelSolver`, whose coarsening replaces ours.
             For a PETSc matrix: `Mat` -> a `PC` or `KSP` on it, in place of GAMG.
         interpolation: (y, u) on another mesh -> (y, u) on this one, so that `solve` can start
             from that mesh's `Result`.
@@ -182,7 +183,7 @@ class PDEProblem(Problem):
     @property
     def _workspace(self) -> Workspace:
         if threading.get_ident() not in self._workspaces:  # the functions are called on their own
-            self._begin(Logbook())
+            self._begin(Logbook(Budget()))
         return self._workspaces[threading.get_ident()]
 
     def _gradient(self, x: Vector) -> Vector:

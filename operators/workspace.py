@@ -12,18 +12,12 @@ from inexact_sqp.checks import Vector
 from inexact_sqp.linear import Operator, OperatorLike
 from inexact_sqp.preconditioning import triangular
 from inexact_sqp.preconditioning.blocks import Blocks, BlockSolve
-from inexact_sqp.preconditioning.chooser import (
-    Chooser,
-    Kind,
-    Method,
-    OnBlocks,
-    Request,
-    block_methods,
-)
+from inexact_sqp.preconditioning.chooser import Chooser
 from inexact_sqp.preconditioning.controls import HessianCost, Transform
 from inexact_sqp.preconditioning.direct import Direct
 from inexact_sqp.preconditioning.logbook import Logbook
 from inexact_sqp.preconditioning.matrices import Matrices, entries_of
+from inexact_sqp.preconditioning.methods import Kind, Method, OnBlocks, Request, block_methods
 from inexact_sqp.solves import Coarsening, Inverses, Solves
 from inexact_sqp.space import VectorSpace
 

@@ -17,11 +17,12 @@ from ..linear import InPlaceOperator
 from ..solves import Csr
 from ..solves.factorization import is_crowded
 from .blocks import Blocks, BlockSolve
-from .chooser import Chooser, Method, Request, block_methods
+from .chooser import Chooser
 from .controls import Transform
 from .direct import Direct
 from .logbook import Logbook
 from .matrices import Matrices, entries_of, stand_in
+from .methods import Method, Request, block_methods
 from .range_space import RangeSpace, is_network
 from .state_equation import StateEquation
 
@@ -115,7 +116,10 @@ class AutomaticPreconditioner:
             if self._equation:
                 return [Direct(logbook, _LONG_SOLVE), *block_methods("auto")]
         direct = Direct(logbook, 0)
-        return [direct] if direct.is_affordable(whole) else []
+        if direct.is_affordable(matrices):
+            return [direct]
+        logbook.note("none", "no state solves work, and a sparse LU is over the budget")
+        return []
 
 
 def _crowding(matrix: Csr) -> float:

@@ -1,36 +1,68 @@
 """What passes between a running solve and the chooser of its preconditioner."""
 
+import math
+import sys
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 from ..solves import Budget
 
+_NO_PROGRESS = 0.9  # the relative residual of a Krylov solve that has failed
+_BRISK, _SOLVED = 30, 0.1  # the iterations and the relative residual of one that has gone well
 _MOST_LISTED = 5  # choices in a summary
 
 
-@dataclass
 class Logbook:
-    budget: Budget = field(default_factory=Budget)
-    announce: Callable[[str], None] = lambda text: None
-    # From the solve: the relative residuals of the present Krylov iteration, from its start.
-    residuals: list[float] = field(default_factory=list)
-    krylov_solves: int = 0
-    # To the solve: why the state solves do not work, if they were measured and do not.
-    fault: str = ""
-    _entries: list[str] = field(default_factory=list)
-    _choice: str = ""
+    """The solve writes its Krylov residuals here, and the chooser its choices."""
+
+    def __init__(self, budget: Budget, announce: Callable[[str], None] | None = None) -> None:
+        self.budget, self._announce = budget, announce
+        self.fault = ""  # why the state solves do not work, if they were measured and do not
+        self._residuals = [1.0]  # of the latest Krylov solve, relative to its first
+        self._paced = 0  # its iterations whose pace has been read
+        self._is_judged, self._failures = True, 0
+        self._choice, self._entries = "", list[str]()
 
     def count(self, iteration: int, relative_residual: float) -> None:
         if iteration == 1:
-            self.residuals, self.krylov_solves = [1.0], self.krylov_solves + 1
-        self.residuals.append(relative_residual)
+            self._residuals, self._paced, self._is_judged = [1.0], 0, False
+        self._residuals.append(max(relative_residual, sys.float_info.min))
+
+    @property
+    def iterations(self) -> int:
+        return len(self._residuals) - 1
+
+    def digits_since(self, iteration: int) -> float:
+        return math.log10(self._residuals[iteration]) - math.log10(self._residuals[-1])
+
+    def new_pace(self, least_iterations: int) -> float | None:
+        """The digits gained an iteration since the last answer, once there have been so many."""
+        start, length = self._paced, self.iterations - self._paced
+        if length < least_iterations:
+            return None
+        self._paced = self.iterations
+        return self.digits_since(start) / length
+
+    def new_failures(self) -> int:
+        """The Krylov solves in a row that have failed, or 0 if none has run since the last call."""
+        if self._is_judged:
+            return 0
+        self._is_judged = True
+        self._failures = 0 if self._residuals[-1] <= _NO_PROGRESS else self._failures + 1
+        return self._failures
+
+    @property
+    def blame(self) -> str:
+        """The fault, unless the last Krylov solve went well in spite of it."""
+        went_well = self.iterations < _BRISK and self._residuals[-1] <= _SOLVED
+        return "" if went_well else self.fault
 
     def note(self, choice: str, reason: str = "") -> None:
         """Record what is in use, if that is news."""
         if choice != self._choice:
             self._choice = choice
             self._entries.append(f"{choice} ({reason})" if reason else choice)
-            self.announce(self._entries[-1])
+            if self._announce:
+                self._announce(self._entries[-1])
 
     @property
     def summary(self) -> str:

@@ -7,9 +7,9 @@ from ..checks import Vector
 from ..linear import Operator
 from ..solves import Budget, Inverse, solved
 from .blocks import Prospect
-from .chooser import Request
 from .controls import Transform
 from .matrices import Matrices, positive
+from .methods import Request
 
 
 def is_network(matrices: Matrices) -> bool:

@@ -4,6 +4,7 @@ from .base import Budget, Csr, Indices, OwnSolves, Solves, System, solved
 from .choice import ACCURACY, USES
 from .inverse import Inverse, Inverses
 from .multigrid import Coarsening, Multigrid
+from .plan import Plan
 from .polynomial import measure
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "Inverses",
     "Multigrid",
     "OwnSolves",
+    "Plan",
     "Solves",
     "System",
     "measure",

@@ -1,9 +1,10 @@
 """A sparse matrix with a few dense rows and columns, which would fill every coarse level.
 
-    [ A  B ]⁻¹   [ I  −A⁻¹B ] [ A⁻¹      ] [ I       0 ]
-    [ C  D ]   = [ 0   I    ] [      S⁻¹ ] [ −C A⁻¹  I ]        S = D − C A⁻¹ B
+    [ A  B ] [ x ]   [ a ]        z = S⁻¹ (b − C A⁻¹ a),   S = D − C A⁻¹ B
+    [ C  D ] [ z ] = [ b ]        x = A⁻¹ (a − B z)
 
-A⁻¹B and C A⁻¹ are computed accurately, once, since the terms of S may cancel.
+C A⁻¹, and A⁻¹B for the transpose, are computed accurately, once, since their terms may cancel.
+So only the last solve is approximate.
 """
 
 from collections.abc import Callable
@@ -44,23 +45,16 @@ def bordered(matrix: Csr, dense: Indices, build: Callable[[Csr], Built]) -> Buil
     unit = np.abs(matrix.diagonal()).mean() or 1.0
     interior = inside @ matrix @ inside + sparse.diags_array(unit * is_border, format="csr")
     built = build(interior)
-    right = np.array(
-        [_accurate(interior, built.solves, b, False) for b in _lines(matrix.T, border, inside)]
-    )
-    left = np.array(
-        [_accurate(interior, built.solves, c, True) for c in _lines(matrix, border, inside)]
-    )
-    schur = matrix[border][:, border].toarray() - matrix[border] @ right.T
+    columns, rows = (sparse.csr_array(lines)[border] @ inside for lines in (matrix.T, matrix))
+    right = np.array([_accurate(interior, built.solves, b, False) for b in columns.toarray()])
+    left = np.array([_accurate(interior, built.solves, c, True) for c in rows.toarray()])
+    schur = matrix[border][:, border].toarray() - rows @ right.T
     try:
         inverse: Any = np.linalg.inv(schur)
     except np.linalg.LinAlgError:
         inverse = np.linalg.pinv(np.nan_to_num(schur))
-    solves = _Bordered(built.solves, border, left, right, inverse)
+    solves = _Bordered(built.solves, border, (left, inverse, columns.T), (right, inverse.T, rows.T))
     return Built(solves, f"{built.name}, bordered by dense rows", built.is_exact, built.is_accurate)
-
-
-def _lines(matrix: Csr, border: Indices, inside: Csr) -> Vector:
-    return np.asarray((sparse.csr_array(matrix)[border] @ inside).toarray())
 
 
 def _accurate(matrix: Csr, solves: Solves, b: Vector, transposed: bool) -> Vector:
@@ -77,17 +71,17 @@ def _accurate(matrix: Csr, solves: Solves, b: Vector, transposed: bool) -> Vecto
 
 class _Bordered:
     def __init__(
-        self, interior: Solves, border: Indices, left: Vector, right: Vector, inverse: Vector
+        self, interior: Solves, border: Indices, *factors: tuple[Vector, Vector, Csr]
     ) -> None:
-        self._interior, self._border = interior, border
-        self._factors = (left, inverse, right), (right, inverse.T, left)
+        """`factors` are C A⁻¹, S⁻¹ and B, for the matrix and for its transpose."""
+        self._interior, self._border, self._factors = interior, border, factors
 
     def solve(self, b: Vector, out: Vector, transposed: bool = False) -> None:
-        left, inverse, right = self._factors[transposed]
+        left, inverse, columns = self._factors[transposed]
         on_border = inverse @ (b[self._border] - left @ b)
+        b -= columns @ on_border
         b[self._border] = 0
         (self._interior.solve_transposed if transposed else self._interior.solve)(b, out)
-        out -= on_border @ right
         out[self._border] = on_border
 
     def solve_transposed(self, b: Vector, out: Vector) -> None:

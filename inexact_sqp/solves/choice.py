@@ -18,16 +18,16 @@ from ..checks import Vector
 from . import bordered
 from .banded import Banded
 from .base import Budget, Built, Csr, SmoothProbe, System, nonzero
-from .factorization import Analysis, Cost, rough_cost
+from .factorization import Cost
 from .iterative import QUICK, SMOOTHING, USERS, Candidate, Candidates, Method, is_diffusive
 from .multigrid import Coarsening, Multigrid, compiled_levels
+from .plan import Plan
 from .polynomial import HIGHEST_DEGREE, Polynomial, measure
 from .structure import partition
 from .substitution import substitution
 
-_COMPILED_CYCLE, _NUMPY_CYCLE, _LU_SOLVE = 3e-9, 7e-9, 1.5e-9  # seconds an entry
+_COMPILED_CYCLE, _NUMPY_CYCLE = 3e-9, 7e-9  # seconds an entry
 _CALLS = 1.5e-4  # seconds that Python adds to a cycle
-_ROUGHNESS = 3  # the factor by which `rough_cost` may be too high
 _HOPELESS = 100  # cycles a solve
 _CURABLE = 4  # cycles a solve, which a second pass may bring down to one
 _COLLECTIVE = 0.06  # the accuracy to ask of a cycle that cannot be repeated
@@ -50,11 +50,10 @@ _INNER = Demand(accuracy=0.1, uses=600, is_part=True)  # inside a method that is
 class _Lesson:
     """What is known of matrices of one size and density, from an earlier one."""
 
+    plan: Plan
     rejected: set[Method | None] = field(default_factory=set)
     was_factorized: bool = False
     is_wide: bool = False  # so no band
-    rough: Cost | None = None
-    analysis: Analysis | None = None
 
 
 class Choice:
@@ -71,9 +70,7 @@ class Choice:
         return self._split(system, demand)
 
     def _split(self, system: System, demand: Demand) -> Built:
-        def part(block: Csr, demand: Demand = demand._replace(is_part=True)) -> Built:  # noqa: B008
-            return self._split(System.of(block, system.operator.name), demand)
-
+        part = partial(self._part, system.operator.name, demand._replace(is_part=True))
         self._budget.poll()
         if self._coarsening:  # it may refer to the rows by number
             return self._whole(system, demand, Candidates(system, self._coarsening))
@@ -87,8 +84,11 @@ class Choice:
         dense = bordered.dense_unknowns(system.stored)
         if 0 < dense.size <= bordered.WIDEST:
             return bordered.bordered(system.assembled(), dense, part)
-        candidates = () if dense.size else Candidates(system, None, partial(part, demand=_INNER))
-        return self._whole(system, demand, candidates)
+        inner = partial(self._part, system.operator.name, _INNER)
+        return self._whole(system, demand, () if dense.size else Candidates(system, None, inner))
+
+    def _part(self, name: str, demand: Demand, block: Csr) -> Built:
+        return self._split(System.of(block, name), demand)
 
     def plain_cycle(self, system: System) -> Built | None:
         """Classical multigrid, if a single cycle is accurate."""
@@ -159,37 +159,22 @@ class Choice:
         built = built._replace(is_accurate=trial.is_enough)
         return built, trial.cycles(demand.accuracy)
 
-    def _is_lu_quicker(self, system: System, demand: Demand, rival: float) -> bool:
-        """Whether a factorization is within the budget, and takes fewer than `rival` seconds."""
-
-        def wins(cost: Cost, margin: float) -> bool:
-            if cost.seconds + demand.uses * _LU_SOLVE * cost.entries > margin * rival:
-                return False
-            if self._budget.allows(self._held + cost.bytes / margin, cost.seconds / margin):
-                return True
-            self.refused = cost
-            return False
-
-        lesson = self._lesson(system)
-        lesson.rough = lesson.rough or rough_cost(system.stored)
-        if lesson.analysis and not wins(lesson.analysis.cost, 1):
-            return False
-        if not (lesson.analysis and lesson.analysis.fits(system.assembled())):
-            if not wins(lesson.rough, _ROUGHNESS):
-                return False
-            lesson.analysis = Analysis(system.assembled())
-        return wins(lesson.analysis.cost, 1)
+    def _is_lu_quicker(self, system: System, demand: Demand, seconds: float) -> bool:
+        plan = self._lesson(system).plan
+        if plan.beats(system, seconds, demand.uses, self._held):
+            return True
+        self.refused = plan.cost if plan.is_refused else self.refused
+        return False
 
     def _factorized(self, system: System) -> Built:
         lesson = self._lesson(system)
-        analysis, lesson.was_factorized = lesson.analysis, True
-        assert analysis
-        self._held += analysis.cost.bytes
-        return Built(analysis.factorize(system.assembled()), "sparse LU", is_exact=True)
+        assert lesson.plan.cost
+        lesson.was_factorized, self._held = True, self._held + lesson.plan.cost.bytes
+        return Built(lesson.plan.factorize(system), "sparse LU", is_exact=True)
 
     def _lesson(self, system: System) -> _Lesson:
         key = system.size, round(system.stored.nnz / system.size)
-        return self._lessons.setdefault(key, _Lesson())
+        return self._lessons.setdefault(key, _Lesson(Plan(self._budget)))
 
 
 class _Scaling:

@@ -103,8 +103,8 @@ class Inverse:
         system = System(operator)
         if not (self._kept or _is_scalar(system)):  # so that no set-up is made in vain
             return None
-        space, fixed = system.space, np.empty(0, np.intp)
-        skewness = _skewness(system, fixed)
+        fixed: Indices = np.empty(0, np.intp)
+        space, skewness = system.space, _skewness(system, fixed)
         if not skewness <= _ROUNDED and (fixed := system.fixed_rows()).size:  # the cycle lifts them
             skewness = _skewness(system, fixed)
         if not skewness <= _PLAINLY_SKEW:

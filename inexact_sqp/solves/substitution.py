@@ -1,6 +1,6 @@
 """Block substitution with a block lower triangular matrix, of which time stepping is a case.
 
-A solve runs forward through the blocks, and its exact transpose backward. Equal blocks share one
+A solve runs forward through the blocks, and the transposed one backward. Equal blocks share one
 set-up, as do successive time steps that are nearly equal. A step that is not solved exactly starts
 from the step before: from zero, its error would damp the solution a little more at every step.
 """

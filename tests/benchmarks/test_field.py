@@ -10,14 +10,14 @@ import pytest
 
 from benchmarks.__main__ import main
 from benchmarks.field import check, lu, table
-from benchmarks.field.cases import CASES
+from benchmarks.field.cases import CASES, DEFAULT
 from benchmarks.field.model import TOLERANCE
 from benchmarks.field.reduced import ReducedSpace
 from benchmarks.field.remedies import REMEDIES
 from benchmarks.field.solvers import DEFAULTS, PEER, solve
 from benchmarks.field.timing import compare
 from benchmarks.field.worker import Job, Run, Worker
-from inexact_sqp import check_derivatives
+from inexact_sqp import InexactNewton, check_derivatives
 
 pytest.importorskip("skfem")
 
@@ -144,3 +144,18 @@ def test_times_are_medians_of_warm_runs_in_turns():
 def test_other_commands_do_not_need_scikit_fem():
     program = "import sys, benchmarks.field.command; sys.exit('skfem' in sys.modules)"
     subprocess.run([sys.executable, "-c", program], cwd=Path(__file__).parents[2], check=True)
+
+
+@pytest.mark.parametrize("name", DEFAULT)
+def test_the_defaults_solve_each_kind_in_flat_counts(name):
+    case = DEFAULT[name]
+    models = case.build(case.small), case.build(2 * case.small)
+    coarse, fine = (InexactNewton().solve(model.problem(), model.x0) for model in models)
+    assert coarse.success
+    assert fine.success
+    outer, inner = case.wanted or (6, 100)
+    assert max(coarse.nit, fine.nit) <= outer
+    assert fine.inner_iterations <= min(inner, 1.5 * coarse.inner_iterations)
+    accurate = InexactNewton(tol=1e-10).solve(models[0].problem(), models[0].x0)
+    assert check.error(models[0], accurate.x) <= models[0].tolerance
+    assert coarse.fun == pytest.approx(accurate.fun, rel=1e-6)

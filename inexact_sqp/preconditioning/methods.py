@@ -1,0 +1,65 @@
+"""What the chooser asks of a method, and the methods that each `preconditioner=` allows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, Protocol, TypeAlias
+
+from . import barrier_only, collective, matching, presb
+from .blocks import BlockMethod, Blocks, BlockSolve, Prospect
+from .controls import Transform
+from .matrices import Matrices
+
+Kind: TypeAlias = Literal["auto", "general", "distributed"]
+
+
+@dataclass
+class Request:
+    """One primal-dual matrix, in the forms that methods can take."""
+
+    size: int
+    read_blocks: Callable[[], Blocks]
+    read_matrices: Callable[[], Matrices | None]
+    embed: Callable[[BlockSolve], Transform]  # from a solve with the blocks to one with the whole
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        return self.read_blocks()
+
+    @cached_property
+    def matrices(self) -> Matrices | None:
+        return self.read_matrices()
+
+
+class Method(Protocol):
+    @property
+    def name(self) -> str:
+        """With the solves that it was last built on."""
+
+    def prospect(self, request: Request) -> Prospect: ...
+
+    def build(self, request: Request) -> Transform | None:
+        """None if it turns out not to apply."""
+
+
+class OnBlocks:
+    """A block method. One that the user asked for is built without asking the probes."""
+
+    def __init__(self, method: BlockMethod, is_asked_for: bool = False) -> None:
+        self._method, self._is_asked_for, self.name = method, is_asked_for, method.NAME
+
+    def prospect(self, request: Request) -> Prospect:
+        return Prospect.LIKELY if self._is_asked_for else self._method.prospect(request.blocks)
+
+    def build(self, request: Request) -> Transform | None:
+        if (solve := self._method.build(request.blocks)) is None:
+            return None
+        self.name = f"{self._method.NAME}, with state solves by {request.blocks.inverses.name}"
+        return request.embed(solve)
+
+
+def block_methods(kind: Kind) -> list[OnBlocks]:
+    if kind == "auto":
+        return [OnBlocks(method) for method in (collective, presb, matching, barrier_only)]
+    methods = (collective, presb) if kind == "distributed" else (barrier_only,)
+    return [OnBlocks(method, is_asked_for=True) for method in methods]
