@@ -133,7 +133,7 @@ def fitted(matrix, budget=NO_LU, inverse=None, **options):
 def error_left(solves, matrix, repeats=1, transposed=False):
     """Of the solution for a random source."""
     b, matrix = np.random.default_rng(1).random(matrix.shape[0]), matrix.T if transposed else matrix
-    exact, x = splu(sparse.csc_array(matrix)).solve(b), np.zeros(b.size)
+    exact, x = splu(sparse.csc_array(matrix, copy=True)).solve(b), np.zeros(b.size)
     for _ in range(repeats):
         x += solved(solves, b - matrix @ x, transposed)
     return np.linalg.norm(x - exact) / np.linalg.norm(exact)
