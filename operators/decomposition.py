@@ -54,9 +54,10 @@ class StateDecompositions:
         self,
         jacobian: Jacobian,
         fit: Callable[[], Solves],
+        diagnose: Callable[[Solves], None],
         control_solve: Transform | None,
     ) -> OperatorPair:
-        return OperatorPair(StateDecomposition(self, jacobian, fit, control_solve))
+        return OperatorPair(StateDecomposition(self, jacobian, fit, diagnose, control_solve))
 
 
 class StateDecomposition(Decomposition):
@@ -67,12 +68,13 @@ class StateDecomposition(Decomposition):
         shared: StateDecompositions,
         jacobian: Jacobian,
         fit: Callable[[], Solves],
+        diagnose: Callable[[Solves], None],
         control_solve: Transform | None,
     ) -> None:
         m, k = jacobian.control.shape
         super().__init__(shared.space, m + k, m, k)
         self._shared, self._jacobian, self._fit = shared, jacobian, fit
-        self._is_fitted = False
+        self._diagnose, self._is_fitted = diagnose, False
         self._rate = 1.0  # the share of an error that a cycle leaves, once measured here
         if control_solve:
 
@@ -131,6 +133,7 @@ class StateDecomposition(Decomposition):
             error = solver.residual_norm / first * min(system.rate, 1.0) if first else math.inf
             self._count(solver.iterations + 1, error)
         if ending is Ending.NOT_FINITE or not error <= math.sqrt(accuracy):
+            self._diagnose(self._solves())
             raise RankDeficient
         solver.synchronize()
         if system.rate < 1:  # one more step of the plain iteration is free

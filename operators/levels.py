@@ -59,7 +59,8 @@ class Levels(Inverse):
 
 
 class GivenSolves:
-    name, is_in_doubt, reads_entries = "`state_solver`", False, False
+    name = "`state_solver`"
+    is_in_doubt = is_exact = reads_entries = False
     refused: Cost | None = None
 
     def fit(self, operator: Operator, added: Vector | None = None, uses: int = USES) -> Solves:

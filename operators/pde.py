@@ -221,12 +221,12 @@ class PDEProblem(Problem):
             raise ValueError("hessian: this problem's preconditioner needs it, and it has none")
         source = self._user_hessian(*self.split(np.copy(x)), np.copy(multipliers))
         work.hessian = hessian = Operator(source, (n, n), "hessian(y, u, adjoint)")
-        work.is_hessian_given = True
+        work.hessian_source = "user"
         return InPlaceOperator((n, n), hessian.apply, hessian.apply)
 
-    def _use_hessian(self, x: Vector, model: Operator) -> None:
+    def _use_hessian(self, x: Vector, model: Operator, is_secant: bool) -> None:
         work = self._workspace.at(x)
-        work.hessian, work.is_hessian_given = model, False
+        work.hessian, work.hessian_source = model, "secant" if is_secant else "differences"
 
     def _linearized(self, x: Vector) -> Workspace:
         work = self._workspace.at(x)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from scipy import sparse
@@ -14,11 +14,12 @@ from inexact_sqp.preconditioning import triangular
 from inexact_sqp.preconditioning.blocks import Blocks, BlockSolve
 from inexact_sqp.preconditioning.chooser import Chooser
 from inexact_sqp.preconditioning.controls import HessianCost, Transform
+from inexact_sqp.preconditioning.diagnosis import USELESS, contraction, fault
 from inexact_sqp.preconditioning.direct import Direct
 from inexact_sqp.preconditioning.logbook import Logbook
 from inexact_sqp.preconditioning.matrices import Matrices, entries_of
 from inexact_sqp.preconditioning.methods import Kind, Method, OnBlocks, Request, block_methods
-from inexact_sqp.solves import Coarsening, Inverses, Solves
+from inexact_sqp.solves import Coarsening, Inverses, Solves, System
 from inexact_sqp.space import VectorSpace
 
 from .decomposition import Jacobian, StateDecompositions
@@ -75,7 +76,7 @@ class Workspace:
         self._decompositions = StateDecompositions(space)
         self.jacobian: Jacobian | None = None
         self.hessian: Operator | None = None
-        self.is_hessian_given = True  # and not a driver's model of it
+        self.hessian_source: Literal["user", "differences", "secant"] = "user"
         self._x = np.broadcast_to(0.0, states + controls)  # until the first call
         self._cost: Regularization | None = None  # if it depends on x
         self._latest: tuple[tuple[object, ...], OperatorLike] | None = None
@@ -115,12 +116,21 @@ class Workspace:
         assert self.jacobian
         cost = self.regularization
         control_solve = cost.inverse(0.0) if cost else None
-        return self._decompositions.at(self.jacobian, self._state_solves, control_solve)
+        return self._decompositions.at(
+            self.jacobian, self._state_solves, self._diagnose, control_solve
+        )
 
     def _state_solves(self) -> Solves:
         solves = self._inverses.fit(self._state_matrix())
         self._logbook.note(f"state solves by {self._inverses.name}")
         return solves
+
+    def _diagnose(self, solves: Solves) -> None:
+        """After a reduced driver's solve has failed."""
+        assert self.jacobian
+        c_y, inverses = self.jacobian.state, self._inverses
+        if (left := contraction(solves, System(c_y), None, self._space)) > USELESS:
+            self._logbook.fault = fault(inverses, left, self._recipe.remedy)
 
     def _request(self, shift: float, diagonal: Vector | None) -> Request:
         m, n = self._states, self._x.size
@@ -143,7 +153,8 @@ class Workspace:
             control_inverse = partial(cost.inverse, shift, levels=self._control_levels[1])
         else:
             assert self.hessian
-            control_inverse = self._hessian_cost.at(self.hessian, shift, self.is_hessian_given)
+            is_cheap = self.hessian_source == "user"
+            control_inverse = self._hessian_cost.at(self.hessian, shift, is_cheap)
         return Blocks(
             self.jacobian.state,
             self.jacobian.control,
@@ -154,6 +165,7 @@ class Workspace:
             control_inverse,
             on_y,
             on_u,
+            is_secant=self.hessian_source == "secant",
         )
 
     def _matrices(self, shift: float, diagonal: Vector | None) -> Matrices | None:

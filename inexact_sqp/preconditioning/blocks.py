@@ -18,9 +18,10 @@ import numpy as np
 
 from ..checks import Vector
 from ..linear import Operator
-from ..solves import USES, Inverses, Solves
+from ..solves import USES, Inverses, Solves, System
 from ..space import VectorSpace
 from .controls import Transform
+from .diagnosis import contraction
 from .lumping import Observation, Response, row_signs
 
 BlockSolve: TypeAlias = Callable[[Vector, Vector, Vector], None]  # (a, b, r) becomes (y, u, λ)
@@ -59,6 +60,7 @@ class Blocks:
     on_y: Vector | None = None  # the barrier
     on_u: Vector | None = None
     slack: Vector | None = None  # a dual regularization, which adds to S
+    is_secant: bool = False  # whether `hessian` is a secant matrix, whose blocks mean little
     # The latest state solves, and what they add to c_y's diagonal.
     in_use: tuple[Solves, Vector | None] | None = None
 
@@ -71,6 +73,13 @@ class Blocks:
         self.in_use = None  # so that old levels can be freed
         self.in_use = self.inverses.fit(self.matrix, added, uses), added
         return self.in_use[0]
+
+    def contraction(self) -> float:
+        """That of the latest solves."""
+        assert self.in_use
+        solves, added = self.in_use
+        matrix = System(self.matrix, added) if self.inverses.reads_entries else None
+        return contraction(solves, System(self.c_y, added), matrix, self.space)
 
     @cached_property
     def control_solve(self) -> Transform:
@@ -101,8 +110,10 @@ class Blocks:
     def can_be_lumped(self) -> bool:
         """Whether diagonal matrices stand fairly for S and W_yy."""
         return (
-            self.response.total > 0
+            not self.is_secant
+            and self.response.total > 0
             and self.response.is_like_mass
+            and self.unbounded_response.is_like_mass  # which is what is left as the barrier fades
             and self.observation.total > 0
             and self.observation.is_local
         )

@@ -16,12 +16,13 @@ from ..linear import InPlaceOperator
 from ..result import Status, Stop
 from .blocks import Prospect
 from .controls import Transform
-from .diagnosis import POOR, USELESS, contraction, fault
+from .diagnosis import POOR, USELESS, fault
 from .logbook import Logbook
 from .methods import Method, OnBlocks, Request
 
 _WINDOW, _TURN = 15, 10  # iterations over which a pace is measured; for a method on trial
 _SLOW = 0.15  # digits an iteration
+_GATHERING, _FLAT = 2, 0.002  # a pace that grows by this factor, plus this much, is gathering speed
 _LONG = 30  # iterations of one solve, from which another method is worth its set-up
 # With useless state solves, it gives up after either of these.
 _MOST_FAILURES = 2  # Krylov solves in a row that ended in nothing
@@ -37,7 +38,7 @@ class Chooser:
         self._method: Method | None = None
         self._paces: dict[Method, float] = {}  # in digits an iteration, when last found slow
         self._slow_windows, self._next_review = 0, 1
-        self._is_on_trial = False
+        self._is_on_trial, self._last_pace = False, 0.0
         self._reason = ""  # for the next change
 
     def __call__(self, request: Request) -> InPlaceOperator:
@@ -111,6 +112,7 @@ class Chooser:
         if pace is None or self._method is None:
             return False
         was_on_trial, self._is_on_trial = self._is_on_trial, False
+        last_pace, self._last_pace = self._last_pace, pace
         if pace >= _SLOW:
             return False
         done = logbook.iterations
@@ -123,7 +125,8 @@ class Chooser:
             if self._are_solves_renewed(request):
                 return True
         reason = f"an iteration had left {10**-pace:.2f} of the residual"
-        is_due = was_on_trial or done >= _LONG
+        # GMRES often speeds up after a plateau, and a change would throw that away.
+        is_due = was_on_trial or (done >= _LONG and pace <= _GATHERING * last_pace + _FLAT)
         return is_due and self._is_method_changed(request, pace, was_on_trial, reason)
 
     def _are_solves_renewed(self, request: Request) -> bool:
@@ -131,13 +134,13 @@ class Chooser:
         if not isinstance(self._method, OnBlocks):
             return False
         blocks = request.blocks
-        left = contraction(blocks)
+        left = blocks.contraction()
         if left > POOR and blocks.inverses.tighten():
             self._reason = f"a state solve had left {left:.2g} of an error"
             self._next_review = 0
             return True
         if left > USELESS:
-            self._logbook.fault = fault(blocks, left, self._remedy)
+            self._logbook.fault = fault(blocks.inverses, left, self._remedy)
         return False
 
     def _is_method_changed(

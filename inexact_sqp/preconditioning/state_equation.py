@@ -14,10 +14,10 @@ from ..solves.factorization import is_crowded
 from ..space import VectorSpace
 from .blocks import Blocks, BlockSolve
 from .controls import HessianCost, Transform
-from .diagnosis import POOR, contraction
 from .matrices import Matrices, positive
 
 _MOST_UNMATCHED = 20  # equalities; each costs a few iterations
+_WORKING = 0.4  # the most that state solves may leave of an error
 _STRONG = 0.6  # a state's entry, as a share of its row's largest
 
 
@@ -43,7 +43,7 @@ class StateEquation:
                 found = cls(rows, states, matrices.jacobian.shape, budget)
                 blocks = found.blocks(matrices)
                 blocks.solves()
-                if contraction(blocks) <= POOR:
+                if blocks.contraction() <= _WORKING:
                     return found
         return None
 

@@ -56,7 +56,9 @@ class _WithUpdates:
             largest_initial=evaluator.problem._metric_curvature,
         )
         self._iteration, self._model = iteration, SecantModel(matrix)
-        evaluator.hessian_model = lambda point: lend_hessian(point, self._model.at(point))
+        evaluator.hessian_model = lambda point: lend_hessian(
+            point, self._model.at(point), is_secant=True
+        )
 
     @property
     def method(self) -> str:

@@ -94,7 +94,7 @@ class VariableMetricIteration:
 
     def _hessian(self, point: Point) -> OperatorLike:
         if self._has_matrix:
-            return lend_hessian(point, self._model.at(point))
+            return lend_hessian(point, self._model.at(point), is_secant=True)
         # B₀ is a guess. The stopping test needs true curvature to know a start at the solution.
         return difference_hessian(point, TypicalSize()(point), may_form=False)
 

@@ -25,7 +25,7 @@ class BlockProblem(Protocol):
     def _held_blocks(self) -> Sequence[Operator]:
         """The blocks behind the operator that `jacobian` returned last."""
 
-    def _use_hessian(self, x: Vector, model: Operator) -> None:
+    def _use_hessian(self, x: Vector, model: Operator, is_secant: bool) -> None:
         """Precondition at x for this matrix, in place of the user's Hessian."""
 
 
@@ -83,9 +83,9 @@ class NearbyGradient:
             Operator.__init__(block, source, block.shape, block.name)
 
 
-def lend_hessian(point: Point, model: OperatorLike) -> OperatorLike:
+def lend_hessian(point: Point, model: OperatorLike, is_secant: bool = False) -> OperatorLike:
     """Return the model of ∇²L, after showing it to a problem whose preconditioner needs one."""
     problem = point.evaluator.problem
     if isinstance(problem, BlockProblem):
-        problem._use_hessian(point.x, Operator(model, (point.n, point.n), "hessian"))
+        problem._use_hessian(point.x, Operator(model, (point.n, point.n), "hessian"), is_secant)
     return model

@@ -82,9 +82,10 @@ class System:
         if self.operator.matrix is None:
             return np.empty(0, np.intp)
         matrix = self.stored
-        if matrix.data.all():
-            return np.flatnonzero(np.diff(matrix.indptr) == 1)
-        return np.flatnonzero(np.diff((matrix != 0).indptr) == 1)
+        ends = matrix.indptr
+        if not matrix.data.all():
+            ends = np.append(0, np.cumsum(matrix.data != 0))[ends]
+        return np.flatnonzero(np.diff(ends) == 1)
 
     def assembled(self) -> Csr:
         """A copy of the sum, without duplicates or zeros."""

@@ -19,6 +19,7 @@ from .base import Built, Csr, Indices, Solves, solved
 from .factorization import is_crowded
 
 WIDEST = 64  # unknowns of the border; each takes two vectors
+CYCLES = 60  # what each of them costs to set up
 _SPARED = 32  # one entry in so many is sampled
 _ACCURACY, _RESTART, _RESTARTS = 1e-9, 20, 5
 
@@ -34,7 +35,9 @@ def dense_unknowns(matrix: Csr) -> Indices:
     return np.flatnonzero(is_dense)
 
 
-def bordered(matrix: Csr, dense: Indices, build: Callable[[Csr], Built]) -> Built:
+def bordered(
+    matrix: Csr, dense: Indices, build: Callable[[Csr], Built], poll: Callable[[], None]
+) -> Built:
     # A multiplier, as of a mean value, leaves A singular unless one unknown of it is taken along.
     sizes = abs(matrix[dense[matrix.diagonal()[dense] == 0]])
     sizes.data[np.isin(sizes.indices, dense)] = 0
@@ -46,8 +49,8 @@ def bordered(matrix: Csr, dense: Indices, build: Callable[[Csr], Built]) -> Buil
     interior = inside @ matrix @ inside + sparse.diags_array(unit * is_border, format="csr")
     built = build(interior)
     columns, rows = (sparse.csr_array(lines)[border] @ inside for lines in (matrix.T, matrix))
-    right = np.array([_accurate(interior, built.solves, b, False) for b in columns.toarray()])
-    left = np.array([_accurate(interior, built.solves, c, True) for c in rows.toarray()])
+    right = np.array([_accurate(interior, built.solves, b, False, poll) for b in columns.toarray()])
+    left = np.array([_accurate(interior, built.solves, c, True, poll) for c in rows.toarray()])
     schur = matrix[border][:, border].toarray() - rows @ right.T
     try:
         inverse: Any = np.linalg.inv(schur)
@@ -57,7 +60,10 @@ def bordered(matrix: Csr, dense: Indices, build: Callable[[Csr], Built]) -> Buil
     return Built(solves, f"{built.name}, bordered by dense rows", built.is_exact, built.is_accurate)
 
 
-def _accurate(matrix: Csr, solves: Solves, b: Vector, transposed: bool) -> Vector:
+def _accurate(
+    matrix: Csr, solves: Solves, b: Vector, transposed: bool, poll: Callable[[], None]
+) -> Vector:
+    poll()
     matrix = matrix.T if transposed else matrix
     system = LinearOperator(
         matrix.shape, lambda v: solved(solves, matrix @ v, transposed), dtype=float

@@ -30,7 +30,7 @@ _COMPILED_CYCLE, _NUMPY_CYCLE = 3e-9, 7e-9  # seconds an entry
 _CALLS = 1.5e-4  # seconds that Python adds to a cycle
 _HOPELESS = 100  # cycles a solve
 _CURABLE = 4  # cycles a solve, which a second pass may bring down to one
-_COLLECTIVE = 0.06  # the accuracy to ask of a cycle that cannot be repeated
+_COLLECTIVE = 0.05  # the accuracy to ask of a cycle that cannot be repeated
 _SMOOTH_ERROR = 0.25  # the most that a good cycle on a diffusion leaves of a smooth vector
 
 
@@ -83,8 +83,10 @@ class Choice:
             lesson.is_wide = True
         dense = bordered.dense_unknowns(system.stored)
         if 0 < dense.size <= bordered.WIDEST:
-            return bordered.bordered(system.assembled(), dense, part)
-        inner = partial(self._part, system.operator.name, _INNER)
+            seconds = (bordered.CYCLES * dense.size + demand.uses) * _cycle_seconds(system)
+            if not self._is_lu_quicker(system, demand, seconds):
+                return bordered.bordered(system.assembled(), dense, part, self._budget.poll)
+        inner = None if demand == _INNER else partial(self._part, system.operator.name, _INNER)
         return self._whole(system, demand, () if dense.size else Candidates(system, None, inner))
 
     def _part(self, name: str, demand: Demand, block: Csr) -> Built:
@@ -105,8 +107,7 @@ class Choice:
         lesson = self._lesson(system)
         if lesson.was_factorized and self._is_lu_quicker(system, demand, math.inf):
             return self._factorized(system)
-        rate = _COMPILED_CYCLE if compiled_levels(system.stored) else _NUMPY_CYCLE
-        cycle = _CALLS + rate * system.stored.nnz
+        cycle = _cycle_seconds(system)
         best, winner, tried = None, None, set[Method | None]()
         seconds, least_cycles = math.inf, math.inf  # of the best
         for candidate in candidates:
@@ -139,15 +140,18 @@ class Choice:
             del best
             return self._factorized(system)
         lesson.rejected |= tried - {winner}
-        return best or Built(_Scaling(system.diagonal), "its diagonal", is_accurate=False)
+        return best or _last_resort(system)
 
     def _measured(
         self, system: System, candidate: Candidate, demand: Demand, most_cycles: float
     ) -> tuple[Built, float]:
         """The candidate made accurate, if it can be, and the applications that this takes."""
-        built = candidate.make()
+        try:
+            built = candidate.make()
+        except np.linalg.LinAlgError:  # as a set-up may on a matrix of another kind
+            return _last_resort(system), math.inf
         is_classical = isinstance(built.solves, Multigrid) and built.solves.is_scalar
-        if demand is not STRICT and is_classical and is_diffusive(system):
+        if demand.accuracy > STRICT.accuracy and is_classical and is_diffusive(system):
             built = built._replace(probe=(probe := SmoothProbe(built.solves, system, True)))
             if probe.first_error <= _SMOOTH_ERROR:
                 return built, 1
@@ -177,9 +181,16 @@ class Choice:
         return self._lessons.setdefault(key, _Lesson(Plan(self._budget)))
 
 
-class _Scaling:
-    """The last resort."""
+def _cycle_seconds(system: System) -> float:
+    rate = _COMPILED_CYCLE if compiled_levels(system.stored) else _NUMPY_CYCLE
+    return float(_CALLS + rate * system.stored.nnz)
 
+
+def _last_resort(system: System) -> Built:
+    return Built(_Scaling(system.diagonal), "its diagonal", is_accurate=False)
+
+
+class _Scaling:
     def __init__(self, diagonal: Vector) -> None:
         self._divisors = nonzero(diagonal)
 

@@ -39,6 +39,9 @@ class Inverses(Protocol):
         """Whether the latest set-up missed its accuracy."""
 
     @property
+    def is_exact(self) -> bool: ...
+
+    @property
     def reads_entries(self) -> bool:
         """Whether `fit` takes a matrix, and not the user's inverse of one."""
 
@@ -63,7 +66,7 @@ class Inverse:
         self._budget, self._coarsening, self._accuracy = budget, coarsening, accuracy
         self._choice, self._is_strict = Choice(budget, coarsening), False
         self._kept: _Kept | None = None
-        self.name, self.is_in_doubt = "", False
+        self.name, self.is_in_doubt, self.is_exact = "", False, False
 
     @property
     def refused(self) -> Cost | None:
@@ -87,7 +90,7 @@ class Inverse:
                 if (built := build(system)) is None:
                     return None
                 self._kept, self.name = _Kept(built, system, sums), built.name
-                self.is_in_doubt = not built.is_accurate
+                self.is_in_doubt, self.is_exact = not built.is_accurate, built.is_exact
         return self._kept.solves
 
     def tighten(self) -> bool:

@@ -49,7 +49,7 @@ class Plan:
     def factorize(self, system: System, signs: Vector | None = None) -> Factors:
         """After `beats` has said yes."""
         assert self._analysis
-        return self._analysis.factorize(system.assembled(), signs)
+        return self._analysis.factorize(system.assembled(), signs, self._budget.poll)
 
     @property
     def _margin(self) -> float:

@@ -21,6 +21,7 @@ from ..space import VectorSpace
 from .base import Built, Csr, Solves, System, nonzero, solved
 
 _STRONG = 0.1  # a coupling's share of its row's strongest
+_MOST_CONSTRAINTS = 0.5  # of the rows; more mean that these are out of order
 _SLIGHT = 0.2  # L⁻¹ is left out if it makes less than this share of a smooth solution
 
 
@@ -31,7 +32,7 @@ def constraint_rows(system: System) -> NDArray[np.bool_] | None:
         is_constraint = system.diagonal == 0
     if not is_constraint.any():
         is_constraint = _by_skewness(system.assembled())
-    return is_constraint if 0 < np.count_nonzero(is_constraint) < system.size else None
+    return is_constraint if 0 < is_constraint.mean() <= _MOST_CONSTRAINTS else None
 
 
 def _by_skewness(matrix: Csr) -> NDArray[np.bool_]:

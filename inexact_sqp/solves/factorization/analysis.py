@@ -4,6 +4,8 @@ As in static pivoting (Li and Demmel, 1998), large entries are put on the diagon
 The factors then have the pattern of the Cholesky factor of A + Aᵀ, which can be counted.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -67,17 +69,22 @@ class Analysis:
         return bool(2 * counts.sum() <= _SAME_FILL * self.cost.entries)
 
     @np.errstate(all="ignore")  # a probe that overflows is rejected
-    def factorize(self, matrix: Csr, signs: Vector | None = None) -> Factors:
-        """The factors. A matrix that proves singular is perturbed, along diag(signs) if given."""
+    def factorize(
+        self, matrix: Csr, signs: Vector | None = None, poll: Callable[[], None] = lambda: None
+    ) -> Factors:
+        """The factors. A matrix that proves singular is perturbed, along diag(signs) if given.
+
+        `poll` is called between attempts, and may raise.
+        """
         scaled, row_scales, column_scales = self._prepared(matrix)
         lost = self._lost_pivots(scaled)
         if lost > _MOST_LOST:
             fresh = Analysis(matrix)
             if fresh.cost.entries <= _PIVOTING_FILL * self.cost.entries:
-                return fresh.factorize(matrix, signs)
+                return fresh.factorize(matrix, signs, poll)
         # Nothing bounds the fill of `fast_lu`, so it needs every pivot that was planned.
         lu = fast_lu(scaled) if self._is_fast and not lost else None
-        lu = lu or bounded_lu(scaled, lambda: self._shift(scaled, signs), self._most_fill)
+        lu = lu or bounded_lu(scaled, lambda: self._shift(scaled, signs), self._most_fill, poll)
         return Factors(lu, self._rows, self._columns, row_scales, column_scales)
 
     def _shift(self, scaled: Csr, signs: Vector | None) -> Csr:

@@ -59,7 +59,9 @@ def fast_lu(matrix: Csr) -> SuperLU | None:
     return lu if _probe(lu, matrix)[0] <= _RESIDUAL else None
 
 
-def bounded_lu(matrix: Csr, shift: Callable[[], Csr], most_fill: float) -> SuperLU:
+def bounded_lu(
+    matrix: Csr, shift: Callable[[], Csr], most_fill: float, poll: Callable[[], None]
+) -> SuperLU:
     """The factors by `spilu`, which survives a zero pivot, of the least shift that serves.
 
     Entries are dropped only if pivoting fills in more than `most_fill` times the matrix's.
@@ -68,6 +70,7 @@ def bounded_lu(matrix: Csr, shift: Callable[[], Csr], most_fill: float) -> Super
     for amount in _SHIFTS:
         shifted = matrix + amount * shift() if amount else matrix
         for threshold in _THRESHOLDS:
+            poll()
             try:
                 lu = spilu(shifted, diag_pivot_thresh=threshold, **options, **_AS_ORDERED)
             except RuntimeError:  # exactly singular

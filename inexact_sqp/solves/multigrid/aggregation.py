@@ -142,6 +142,8 @@ def lowest_modes(system: System, solves: Solves, count: int) -> Vector:
     images = product(basis)
     for _ in range(_EIGEN_STEPS):
         lengths = np.linalg.norm(basis, axis=1)
+        if not (np.isfinite(images).all() and 0 < lengths.min() <= lengths.max() < np.inf):
+            raise np.linalg.LinAlgError("the cycle diverges")
         spread, axes = linalg.eigh(basis @ basis.T / np.outer(lengths, lengths))
         kept = spread > 1e-12
         frame = (axes[:, kept] / np.sqrt(spread[kept])).T / lengths  # makes the basis orthonormal

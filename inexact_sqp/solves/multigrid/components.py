@@ -10,7 +10,7 @@ from ..base import Indices, System
 _MOST = 12  # components
 _ROUNDED = 1e-12
 _LARGEST_DEFECT = 0.05  # the share of a row's couplings to other fields that may break a rule
-_MOST_BEYOND = 0.7  # a derivative's share at nodes where the own field's entry has cancelled
+_FARTHEST = 3  # couplings to other fields may reach this many times as far as those to the own
 _INTERIOR = 0.4  # the share of the rows that must be coupled so; a boundary's sums do not cancel
 
 
@@ -37,7 +37,7 @@ def find_components(system: System) -> Components | None:
         for is_by_node in (True, False) if system.size % fields == 0 else ():
             left, beyond = _defects(Components(fields, is_by_node), *system.sample, system.size)
             least = _INTERIOR * system.sample[0].size
-            if left.size < least or np.median(beyond) > _MOST_BEYOND:
+            if left.size < least:
                 continue
             is_differential = np.count_nonzero(left <= _LARGEST_DEFECT) >= least
             if is_differential or beyond.max() <= _LARGEST_DEFECT:
@@ -60,13 +60,17 @@ def elastic_components(system: System) -> Components | None:
 def _defects(
     components: Components, rows: Indices, entries: Any, size: int
 ) -> tuple[Vector, Vector]:
-    """For each row with couplings to other fields, the share of them that breaks each rule."""
+    """For each row that is coupled to other fields nearby, the share that breaks each rule."""
     count, at = components.fields, entries.row.astype(np.int64)
     nodes, fields = components.places(entries.col, size)
-    is_own = fields == components.places(rows, size)[1][at]
+    own_nodes, own_fields = components.places(rows, size)
+    is_own = fields == own_fields[at]
     others = np.where(is_own, 0.0, entries.data)
     total = np.bincount(at, np.abs(others), rows.size)
     is_coupled = total > _ROUNDED * np.bincount(at, np.abs(entries.data), rows.size)
+    distances, reach = np.abs(nodes - own_nodes[at]), np.zeros((2, rows.size), np.int64)
+    np.maximum.at(reach, (1 * is_own, at), distances * (entries.data != 0))
+    is_coupled &= reach[0] <= _FARTHEST * reach[1]
     sums = np.bincount(at * count + fields, others, rows.size * count).reshape(-1, count)
     pairs = at * size + nodes
     beyond = np.bincount(at, np.abs(others) * ~np.isin(pairs, pairs[is_own]), rows.size)

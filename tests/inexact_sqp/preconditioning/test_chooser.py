@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, spsolve
 
-from inexact_sqp import InexactNewton, PiecewiseLineSearch, Problem, Status
+from inexact_sqp import InexactNewton, PiecewiseLineSearch, Problem, Status, VariableMetric
 from inexact_sqp.preconditioning import presb
 from inexact_sqp.preconditioning.blocks import Prospect
 from inexact_sqp.solves import Budget
@@ -144,6 +144,18 @@ def test_when_nothing_works_the_state_solves_are_blamed(options, argument, monke
     assert f"`{argument}`" in result.message
     assert ("over the budget" in result.message) == (not options)
     assert not any(word in result.message for word in ("derivative", "feasib", "constraint"))
+
+
+def test_a_reduced_driver_blames_them_too():
+    problem, x0, _ = model(state_solver=operator(lambda v: np.nan * v))
+    result = PiecewiseLineSearch().solve(problem, x0)
+    assert result.message.startswith("The state solves are at fault")
+
+
+def test_a_secant_matrix_is_not_lumped():
+    result = VariableMetric().solve(*gallery.stokes_control(12, alpha=1e-2))
+    assert result.success
+    assert result.preconditioner.startswith("block-triangular")
 
 
 def test_sound_solves_are_not_blamed_for_a_wrong_gradient():

@@ -200,7 +200,10 @@ def test_singular_matrices_do_no_harm_even_on_dirty_memory():
 
 def test_the_fill_of_pivoting_is_bounded():
     matrix = scrambled(laplacian(30, 30)).tocsc()
-    assert factors.bounded_lu(matrix, lambda: eye(900), most_fill=3).nnz < 4 * matrix.nnz
+    assert (
+        factors.bounded_lu(matrix, lambda: eye(900), most_fill=3, poll=lambda: None).nnz
+        < 4 * matrix.nnz
+    )
 
 
 @pytest.mark.usefixtures("routine")

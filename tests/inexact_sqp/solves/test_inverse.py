@@ -31,6 +31,14 @@ def elasticity(grid=30, dim=2):
     return state_matrix(gallery.elasticity_control(grid, dim))
 
 
+def difference_elasticity(side=30):
+    """Numbered field by field. The mixed derivative couples only to diagonal neighbours."""
+    second, same = laplacian(side), sparse.eye_array(side)
+    first = sparse.diags_array([-0.5, 0.5], offsets=[-1, 1], shape=(side, side))
+    xx, yy, xy = sparse.kron(second, same), sparse.kron(same, second), -sparse.kron(first, first)
+    return sparse.block_array([[12 * xx + yy, 11 * xy], [11 * xy, xx + 12 * yy]], format="csr")
+
+
 def stokes(grid=30, dim=2):
     return state_matrix(gallery.stokes_control(grid, dim))
 
@@ -168,6 +176,7 @@ def test_the_lowest_modes_stand_in_for_rotations():
         (by_field(elasticity(8, 3), 3), (3, False, True)),
         (sparse.kronsum(np.ones((4, 4)), laplacian(31, 31)), (4, True, False)),
         (sparse.kronsum(laplacian(31, 31), np.ones((5, 5))), (5, False, False)),
+        (difference_elasticity(), (2, False, True)),
         (laplacian(36, 36), None),
         (laplacian(30, 30, 30), None),
         (laplacian(36, 36) @ laplacian(36, 36), None),
@@ -236,3 +245,26 @@ def test_a_dense_row_takes_no_quadratic_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2000 * matrix.shape[0]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_matrix_of_no_kind_gives_finite_solves_or_is_doubted(seed):
+    rng, matrix = np.random.default_rng(seed), stokes(14)
+    matrix = matrix[np.roll(np.arange(matrix.shape[0]), rng.integers(1, 200))]
+    matrix = sparse.csr_array(matrix + sparse.diags_array(rng.normal(size=matrix.shape[0])))
+    inverse, solves = fitted(matrix)
+    assert inverse.is_in_doubt or error_left(solves, matrix, repeats=5) < 1e-2
+
+
+def test_the_clock_is_heeded_between_set_ups():
+    polls = []
+
+    def poll():
+        polls.append(1)
+        if len(polls) > 4:
+            raise TimeoutError
+
+    dense = sparse.csr_array(np.random.default_rng(0).random((20, 2500)))
+    matrix = sparse.block_array([[laplacian(50, 50), None], [dense, sparse.eye_array(20)]])
+    with pytest.raises(TimeoutError):
+        fitted(sparse.csr_array(matrix), Budget(poll=poll, memory=0))
