@@ -126,12 +126,17 @@ class SmoothProbe:
             source = self._weights * np.random.default_rng(0).standard_normal(system.size)
         self._smooth = solved(solves, source)
         self._smooth /= self._size(self._smooth.copy()) or 1.0
+        self._checksum, self._error = math.nan, math.nan
         self.first_error = self.error(solves, system)
 
     def error(self, solves: Solves, system: System) -> float:
-        recovered = solved(solves, system.product(self._smooth))
-        recovered -= self._smooth
-        return self._size(recovered)
+        """It is measured again only if the matrix has changed."""
+        image = system.product(self._smooth)
+        if (checksum := system.space.dot(image, image)) != self._checksum:
+            recovered = solved(solves, image)
+            recovered -= self._smooth
+            self._checksum, self._error = checksum, self._size(recovered)
+        return self._error
 
     def _size(self, v: Vector) -> float:
         """This overwrites v."""

@@ -84,7 +84,7 @@ class _Bordered:
 
     def solve(self, b: Vector, out: Vector, transposed: bool = False) -> None:
         left, inverse, columns = self._factors[transposed]
-        on_border = inverse @ (b[self._border] - left @ b)
+        on_border = inverse @ (b[self._border] - np.einsum("ij,j", left, b))
         b -= columns @ on_border
         b[self._border] = 0
         (self._interior.solve_transposed if transposed else self._interior.solve)(b, out)

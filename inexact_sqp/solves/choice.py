@@ -26,9 +26,11 @@ from .polynomial import HIGHEST_DEGREE, Polynomial, measure
 from .structure import partition
 from .substitution import substitution
 
-_COMPILED_CYCLE, _NUMPY_CYCLE = 3e-9, 7e-9  # seconds an entry
+_COMPILED_CYCLE, _NUMPY_CYCLE = 2e-9, 5e-9  # seconds an entry
+_ROW = 10  # the entries that a row's vector work is worth
 _CALLS = 1.5e-4  # seconds that Python adds to a cycle
 _HOPELESS = 100  # cycles a solve
+_AS_EXPECTED = 2.5  # up to this multiple of its usual cycles, a method is taken
 _CURABLE = 4  # cycles a solve, which a second pass may bring down to one
 _COLLECTIVE = 0.05  # the accuracy to ask of a cycle that cannot be repeated
 _SMOOTH_ERROR = 0.25  # the most that a good cycle on a diffusion leaves of a smooth vector
@@ -109,14 +111,15 @@ class Choice:
             return self._factorized(system)
         cycle = _cycle_seconds(system)
         best, winner, tried = None, None, set[Method | None]()
-        seconds, least_cycles = math.inf, math.inf  # of the best
+        seconds, excess = math.inf, 0.0  # the best's time, and its cycles over the usual ones
+        is_settled = False
         for candidate in candidates:
             method = candidate.method
             if method in lesson.rejected:
                 continue
             one = demand.uses * method.cycle * cycle
             # Where one method has done badly, the next will hardly do as well as it usually does.
-            degree = max(method.usual_degree, min(least_cycles, _HOPELESS) ** 0.5 if best else 0)
+            degree = max(method.usual_degree, math.sqrt(excess))
             expected = method.set_up * cycle + degree * one
             if seconds <= expected:
                 break
@@ -131,11 +134,12 @@ class Choice:
             tried.add(method)
             built, cycles = self._measured(system, candidate, demand, seconds / one)
             if best is None or cycles * one < seconds:
-                best, winner, seconds, least_cycles = built, method, cycles * one, cycles
+                best, winner, seconds = built, method, cycles * one
+                excess = min(cycles, _HOPELESS) / method.usual_degree
             del built
-            if least_cycles == 1:
+            if best.is_accurate and excess <= (HIGHEST_DEGREE if method is USERS else _AS_EXPECTED):
+                is_settled = True
                 break
-        is_settled = least_cycles == 1 or (winner is USERS and least_cycles <= HIGHEST_DEGREE)
         if not is_settled and self._is_lu_quicker(system, demand, seconds):
             del best
             return self._factorized(system)
@@ -183,7 +187,7 @@ class Choice:
 
 def _cycle_seconds(system: System) -> float:
     rate = _COMPILED_CYCLE if compiled_levels(system.stored) else _NUMPY_CYCLE
-    return float(_CALLS + rate * system.stored.nnz)
+    return float(_CALLS + rate * (system.stored.nnz + _ROW * system.size))
 
 
 def _last_resort(system: System) -> Built:

@@ -7,7 +7,9 @@ from .base import Budget, System
 from .factorization import Analysis, Cost, Factors, rough_cost
 
 _SOLVE = 1.5e-9  # seconds an entry of the factors
+_ORDERING = 4e-7  # seconds an entry of the matrix
 _ROUGHNESS = 3  # the factor by which `rough_cost` may be too high
+_WORTH = 1.5  # an ordering is worth finding if the rough time is within this factor of a rival's
 
 
 class Plan:
@@ -17,13 +19,15 @@ class Plan:
         self._budget = budget
         self._analysis: Analysis | None = None
         self.cost: Cost | None = None  # rough until there is an ordering
+        self._ordering = 0.0  # the seconds that finding one would take
         self.is_refused = False  # whether the budget alone stood in the way
 
     def may_beat(self, seconds: float, uses: float = 0) -> bool:
         """By what is known so far, with so many solves."""
         if self.cost is None:
             return True
-        return self.cost.seconds + uses * _SOLVE * self.cost.entries <= self._margin * seconds
+        own = self.cost.seconds + uses * _SOLVE * self.cost.entries
+        return own <= (seconds if self._analysis else _WORTH * seconds - self._ordering)
 
     def beats(
         self, system: System, seconds: float = math.inf, uses: float = 0, held: float = 0
@@ -32,12 +36,14 @@ class Plan:
 
         def is_good() -> bool:
             assert self.cost
-            size, time = self.cost.bytes / self._margin, self.cost.seconds / self._margin
+            margin = 1 if self._analysis else _ROUGHNESS
+            size, time = self.cost.bytes / margin, self.cost.seconds / margin
             is_quick = self.may_beat(seconds, uses)
             self.is_refused = is_quick and not self._budget.allows(held + size, time)
             return is_quick and not self.is_refused
 
         self.cost = self.cost or rough_cost(system.stored)
+        self._ordering = _ORDERING * system.stored.nnz
         if not is_good():
             return False
         matrix = system.assembled()
@@ -50,7 +56,3 @@ class Plan:
         """After `beats` has said yes."""
         assert self._analysis
         return self._analysis.factorize(system.assembled(), signs, self._budget.poll)
-
-    @property
-    def _margin(self) -> float:
-        return 1 if self._analysis else _ROUGHNESS

@@ -8,7 +8,7 @@ take coordinates, but the matrix's lowest modes stand in: on a few nodes they ar
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from ...checks import Vector
 from ...space import VectorSpace
@@ -20,7 +20,6 @@ _STRONG = 0.25  # a coupling's share of its nodes' strongest
 _DAMPING = 1.27  # Jacobi's 4/3, less a margin for the estimate of the spectral radius
 _POWER_STEPS = 8
 _EIGEN_STEPS = 14
-_SMALLEST = 150  # unknowns; a level up to this size is not coarsened
 
 
 class Aggregation:
@@ -45,8 +44,6 @@ class Aggregation:
         from pyamg.aggregation.aggregate import standard_aggregation
         from pyamg.aggregation.tentative import fit_candidates
 
-        if matrix.shape[0] <= _SMALLEST:
-            return None
         slots = None if depth else self._begin(matrix)
         blocks, self._blocks = self._blocks, None
         aggregates, roots = standard_aggregation(_strong_couplings(blocks))
@@ -136,6 +133,13 @@ def lowest_modes(system: System, solves: Solves, count: int) -> Vector:
     def preconditioned(vectors: Vector) -> Vector:
         return np.array([scales * solved(solves, signed * v) for v in vectors])
 
+    # `@` would wake BLAS's threads, which then spin on the cycle's cores.
+    def inner(first: Vector, second: Vector) -> Vector:
+        return np.array([system.space.dots(second, v) for v in first])
+
+    def combined(weights: Vector, vectors: Vector) -> Vector:
+        return np.asarray(np.einsum("ij,jk->ik", weights, vectors))
+
     sources = system.space.probes(count, system.size)
     sources[:, system.fixed_rows()] = 0
     modes = basis = preconditioned(sources)
@@ -144,14 +148,14 @@ def lowest_modes(system: System, solves: Solves, count: int) -> Vector:
         lengths = np.linalg.norm(basis, axis=1)
         if not (np.isfinite(images).all() and 0 < lengths.min() <= lengths.max() < np.inf):
             raise np.linalg.LinAlgError("the cycle diverges")
-        spread, axes = linalg.eigh(basis @ basis.T / np.outer(lengths, lengths))
+        spread, axes = np.linalg.eigh(inner(basis, basis) / np.outer(lengths, lengths))
         kept = spread > 1e-12
         frame = (axes[:, kept] / np.sqrt(spread[kept])).T / lengths  # makes the basis orthonormal
-        values, vectors = linalg.eigh(frame @ (basis @ images.T) @ frame.T)
+        values, vectors = np.linalg.eigh(frame @ inner(basis, images) @ frame.T)
         weights = vectors[:, :count].T @ frame
         moves = weights * (np.arange(len(basis)) >= count)
         mixed = np.vstack([weights, moves]) if len(basis) > count else weights
-        basis, images = mixed @ basis, mixed @ images
+        basis, images = combined(mixed, basis), combined(mixed, images)
         modes = basis[:count]
         steps = preconditioned(images[:count] - values[:count, np.newaxis] * modes)
         basis, images = np.vstack([basis, steps]), np.vstack([images, product(steps)])

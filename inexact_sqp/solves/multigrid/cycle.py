@@ -103,7 +103,8 @@ class Multigrid:
             entries.append(stage.matrix.nnz)
             del stage  # frees it before the next is made
         self.coarsest, self.inverse = stage, hierarchy.dense_inverse(stage)
-        self._revisited = _revisited_depths(entries)
+        # Aggregation's cycles are repeated as a whole, which serves better.
+        self._revisited = set() if aggregation else _revisited_depths(entries)
 
     def solve(self, b: Vector, out: Vector) -> None:
         """out ≈ A⁻¹ b. This overwrites b."""

@@ -8,6 +8,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from benchmarks.field.cases import CASES
 from inexact_sqp.linear import Operator
 from inexact_sqp.solves import Budget, Inverse, System, solved
 from inexact_sqp.solves.choice import Choice
@@ -161,11 +162,15 @@ def test_each_kind_is_found_and_solved_without_a_sparse_lu(name):
     np.testing.assert_array_equal(matrix.data, before.data)
 
 
-def test_the_lowest_modes_stand_in_for_rotations():
-    matrix = elasticity(60)
-    few, many = (fitted(matrix, uses=uses)[0].name for uses in (1, 1000))
-    assert "lowest modes" in many
-    assert int(many.split()[0]) <= 0.7 * int(few.split()[0])
+def test_the_lowest_modes_stand_in_for_a_cantilevers_rotations():
+    pytest.importorskip("skfem")
+    model = CASES["elasticity-boundary"].build(40)
+    matrix = model.functions.jacobian(*model.split(model.x0))[0]
+    inverse, solves = fitted(matrix, uses=150)
+    assert "lowest modes" in inverse.name
+    assert error_left(solves, matrix) < 0.05
+    translations = fitted(matrix, uses=1)[0].name
+    assert int(inverse.name.split()[0]) <= int(translations.split()[0]) / 2
 
 
 @pytest.mark.parametrize(
