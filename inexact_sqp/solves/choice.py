@@ -1,8 +1,8 @@
 """The choice of solves for a matrix: split it where it can be, and give each part the quickest.
 
-A part's iterative candidates are made in turn and measured, until one does about as well as usual or
-none of those left can be expected to do better. A factorization competes with its predicted time.
-All times come from fixed rates and not from a clock, so that a solve repeats itself.
+A part's iterative candidates are made in turn and measured, until one does about as well as usual
+or none of those left can be expected to do better. A factorization competes with its predicted
+time. All times come from fixed rates and not from a clock, so that a solve repeats itself.
 """
 
 import math
