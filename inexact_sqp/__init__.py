@@ -3,12 +3,12 @@
 The names exported here are the public interface; the submodules are private.
 """
 
-from .derivatives.check import check_derivatives
+from .frontends.derivatives.check import check_derivatives
+from .hessians.operator import SecantHessian
 from .newton.options import InexactNewton
 from .problem import Problem
-from .reduced import PiecewiseLineSearch, ReducedSecant
+from .reduced.options import PiecewiseLineSearch, ReducedSecant
 from .result import CannotEvaluate, Iterate, Result, Status
-from .secant.hessian import SecantHessian
 from .secant.options import VariableMetric
 
 __all__ = [

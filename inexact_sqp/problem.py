@@ -1,17 +1,19 @@
 """The description of an optimization problem."""
 
-import inspect
-import math
 from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
-from .box import BoundsLike, Box
-from .checks import Vector, check_choice, check_functions
-from .linear import OperatorLike
-from .preconditioning.logbook import Logbook
-from .result import Result
-from .space import Communicator, together
+from .algebra import (
+    BoundsLike,
+    Box,
+    Communicator,
+    OperatorLike,
+    Vector,
+    check_choice,
+    check_functions,
+    together,
+)
 
 
 class Problem:
@@ -55,11 +57,6 @@ class Problem:
         >>> InexactNewton().solve(circle, [0.5, -2.0]).x.round(6)
         array([-1., -1.])
     """
-
-    # Whether jacobian, hessian and preconditioner are known not to write to their arguments.
-    _operators_spare_arguments = False
-    # A known size of the reduced Hessian's small eigenvalues, in units of the metric.
-    _metric_curvature = math.inf
 
     def __init__(
         self,
@@ -109,39 +106,6 @@ class Problem:
         if self.constraints is None and self.constraint_bounds is not None:
             raise TypeError("constraints: missing, though there are constraint_bounds")
         check_choice(self.preconditioner_is_spd, "preconditioner_is_spd", (True, False, None))
-
-    def _structure(self) -> dict[str, object]:
-        """What steers a solve, and so must be the same on every rank."""
-        parts = "constraints", "hessian", "preconditioner", "metric", "decomposition"
-        given = {name: None if getattr(self, name) is None else "one" for name in parts}
-        return {**given, "preconditioner_is_spd": self.preconditioner_is_spd}
-
-    def _variable_count(self) -> int | None:
-        """The length of x, for subclasses that know it."""
-        return None
-
-    @property
-    def _preconditioner_takes_diagonal(self) -> bool:
-        if self.preconditioner is None:
-            return True  # the automatic one does
-        try:
-            return "diagonal" in inspect.signature(self.preconditioner).parameters
-        except ValueError:  # compiled code may have no signature
-            return False
-
-    def _blocks(self) -> dict[str, slice]:
-        """The named parts of x, for subclasses that have some."""
-        return {"x": slice(None)}
-
-    def _carried(self, result: Result) -> Result:
-        """An earlier result as a start here, for subclasses that can take one of another size."""
-        return result
-
-    def _begin(self, logbook: Logbook) -> None:
-        """A solve begins. Subclasses that choose a preconditioner report to its logbook."""
-
-    def _forget(self) -> None:
-        """Drop what subclasses cache. Called after a solve, so that solves are independent."""
 
 
 def _as_pair(bounds: BoundsLike | None, name: str) -> tuple[Vector, Vector] | None:

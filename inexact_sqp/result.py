@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING
 
-from .checks import Vector
+from .algebra import Vector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,7 +76,7 @@ class Record:
     infeasibility: float  # ‖c‖₂
     optimality: float  # ‖∇f + Aᵀλ + z‖₂
     time: float  # seconds since the solve began
-    complementarity: float = 0.0  # Σ |multiplier| · room, over inequalities and bounds
+    complementarity: float = 0.0  # Σ |multiplier| · distance, over inequalities and bounds
     inner_iterations: int = 0
     test: str = ""  # the termination test that accepted the step
     shift: float = 0.0
@@ -125,9 +125,9 @@ class Result:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the convergence into a file, or else into a new pyplot figure (extra `plot`)."""
-        from .picture import plot
+        from .plot import plot
 
-        return plot(self, path)
+        return plot(f"{self.method}: {self.status.name}, f = {self.fun:.9g}", self.history, path)
 
     def __repr__(self) -> str:
         return f"<Result {self.status.name}: fun={self.fun:.9g} after {self.nit} iterations>"

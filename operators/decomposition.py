@@ -12,13 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inexact_sqp.checks import Vector
+from inexact_sqp.algebra import Operator, Vector, VectorSpace
+from inexact_sqp.globalization.restoration import RankDeficient
 from inexact_sqp.krylov import Ending, Gmres
-from inexact_sqp.linear import Operator
 from inexact_sqp.preconditioning.controls import Transform
-from inexact_sqp.reduced.decomposition import Decomposition, OperatorPair, RankDeficient
+from inexact_sqp.reduced.decomposition import Decomposition, OperatorPair
 from inexact_sqp.solves import Multigrid, Solves
-from inexact_sqp.space import VectorSpace
 
 _RESTART = 15
 _LEAST_RATE = 0.01  # no cycle is trusted to be better

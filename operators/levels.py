@@ -6,13 +6,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from inexact_sqp.checks import Vector
-from inexact_sqp.linear import InPlaceOperator, Operator
-from inexact_sqp.memory import make_room
+from inexact_sqp.algebra import InPlaceOperator, Operator, Vector, VectorSpace
+from inexact_sqp.algebra.memory import trim_heap
 from inexact_sqp.preconditioning.controls import COST_ACCURACY
 from inexact_sqp.solves import ACCURACY, USES, Budget, Inverse, Multigrid, OwnSolves, Solves
 from inexact_sqp.solves.factorization import Cost
-from inexact_sqp.space import VectorSpace
 
 from .petsc import PetscOperator, load_petsc
 
@@ -95,7 +93,7 @@ class _PetscLevels:
         self._entries: Vector = entries
         self._smooth = np.empty_like(entries)
         solves.solve(np.sign(entries), self._smooth)
-        make_room(_SET_UP * entries.nbytes)
+        trim_heap(_SET_UP * entries.nbytes)
         self._smooth /= space.max_norm(self._smooth) or 1.0
         self._tolerated: float = self._error(operator, added) + _LARGEST_LOSS
         return solves

@@ -1,25 +1,31 @@
 """Problems whose variables are a PDE's state and its control."""
 
-import threading
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from inexact_sqp import Problem, Result
-from inexact_sqp.box import BoundsLike, Box
-from inexact_sqp.checks import Vector, as_vector, check_choice, check_functions, check_integer
-from inexact_sqp.linear import InPlaceOperator, Operator, OperatorLike
-from inexact_sqp.preconditioning.logbook import Logbook
+from inexact_sqp import Problem
+from inexact_sqp.algebra import (
+    BoundsLike,
+    Box,
+    Communicator,
+    OperatorLike,
+    Vector,
+    check_choice,
+    check_functions,
+    check_integer,
+    space_on,
+    together,
+)
+from inexact_sqp.evaluation import Structure, structure_of
 from inexact_sqp.preconditioning.methods import Kind
-from inexact_sqp.solves import Budget, Coarsening
-from inexact_sqp.space import Communicator, space_on, together
+from inexact_sqp.solves import Coarsening
 
-from .decomposition import Jacobian
 from .regularization import Regularization
-from .sequencing import Interpolation, carried
-from .workspace import AtPoint, Recipe, Workspace
+from .sequencing import Interpolation
+from .structure import Model, StateAndControl
+from .workspace import AtPoint, Recipe
 
 
 class PDEProblem(Problem):
@@ -54,8 +60,6 @@ class PDEProblem(Problem):
         comm: An mpi4py communicator. Every vector and every size, `states` and `controls` too, is
             then this rank's slice. See docs/mpi.md.
     """
-
-    _operators_spare_arguments = True
 
     def __init__(
         self,
@@ -109,26 +113,22 @@ class PDEProblem(Problem):
             given = {name: None if part is None else "one" for name, part in parts.items()}
             space.check_same({**given, "preconditioner": preconditioner})
             cost: Regularization | AtPoint | None = regularization
-            if regularization is not None:
-                self._metric_curvature = 1.0
-                if not callable(regularization) or hasattr(regularization, "matvec"):
-                    cost = Regularization(regularization, self.controls, space)
+            if cost is not None and (not callable(cost) or hasattr(cost, "matvec")):
+                cost = Regularization(regularization, self.controls, space)
             bounds = self._joined(state_bounds, control_bounds)
-        self._user_gradient, self._user_residual = gradient, residual
-        self._user_jacobian, self._user_hessian = jacobian, hessian
-        self._interpolation = interpolation
-        self._recipe = Recipe(cost, preconditioner, state_matrix, state_solver, multigrid)
-        self._workspaces: dict[int, Workspace] = {}
+        recipe = Recipe(cost, preconditioner, state_matrix, state_solver, multigrid)
+        model = Model(self.states, self.controls, gradient, residual, jacobian, hessian)
+        self._structure = structure = StateAndControl(self, model, recipe, interpolation)
         super().__init__(
             objective=lambda x: objective(*self.split(x)),
-            gradient=self._gradient,
-            constraints=self._constraints,
-            jacobian=self._jacobian,
-            hessian=self._hessian if hessian else None,
-            preconditioner=self._preconditioner,
+            gradient=structure.gradient,
+            constraints=structure.constraints,
+            jacobian=structure.jacobian,
+            hessian=structure.hessian if hessian else None,
+            preconditioner=structure.preconditioner,
             preconditioner_is_spd=False,
-            decomposition=self._decomposition,
-            metric=self._metric(cost),
+            decomposition=structure.decomposition,
+            metric=structure.metric(),
             bounds=bounds,
             comm=comm,
         )
@@ -138,14 +138,7 @@ class PDEProblem(Problem):
 
     def split(self, x: ArrayLike) -> tuple[Vector, Vector]:
         """The state y and the control u, as views of x."""
-        vector = as_vector(x, self._variable_count(), "x")
-        return vector[: self.states], vector[self.states :]
-
-    def _variable_count(self) -> int:
-        return self.states + self.controls
-
-    def _blocks(self) -> dict[str, slice]:
-        return {"y": slice(self.states), "u": slice(self.states, None)}
+        return self._structure.split(x)
 
     def _joined(self, on_y: BoundsLike | None, on_u: BoundsLike | None) -> BoundsLike | None:
         if on_y is None and on_u is None:
@@ -157,96 +150,7 @@ class PDEProblem(Problem):
         )
         return np.concatenate([y.lower, u.lower]), np.concatenate([y.upper, u.upper])
 
-    def _carried(self, result: Result) -> Result:
-        return carried(self, result, self._interpolation)
 
-    def _metric(self, cost: Regularization | AtPoint | None) -> OperatorLike | None:
-        def at_iterate(v: Vector, out: Vector, factor: float, add: bool) -> None:
-            present = self._workspace.regularization
-            assert present
-            present.apply_metric(v, out, factor, add)
-
-        apply = cost.apply_metric if isinstance(cost, Regularization) else at_iterate
-        return (
-            None if cost is None else InPlaceOperator((self._variable_count(),) * 2, apply, apply)
-        )
-
-    def _begin(self, logbook: Logbook) -> None:
-        space = space_on(self.comm, self._variable_count())
-        work = Workspace(self._recipe, self.states, self.controls, space, logbook)
-        self._workspaces[threading.get_ident()] = work
-
-    def _forget(self) -> None:
-        if work := self._workspaces.pop(threading.get_ident(), None):
-            work.release()
-
-    @property
-    def _workspace(self) -> Workspace:
-        if threading.get_ident() not in self._workspaces:  # the functions are called on their own
-            self._begin(Logbook(Budget()))
-        return self._workspaces[threading.get_ident()]
-
-    def _gradient(self, x: Vector) -> Vector:
-        f_y, f_u = _pair(self._user_gradient(*self.split(x)), "gradient(y, u)", "(f_y, f_u)")
-        return np.concatenate(
-            [
-                as_vector(f_y, self.states, "gradient(y, u)[0]"),
-                as_vector(f_u, self.controls, "gradient(y, u)[1]"),
-            ]
-        )
-
-    def _constraints(self, x: Vector) -> Vector:
-        return as_vector(self._user_residual(*self.split(x)), self.states, "residual(y, u)")
-
-    def _jacobian_blocks(self, x: Vector) -> tuple[OperatorLike, OperatorLike]:
-        return _pair(self._user_jacobian(*self.split(np.copy(x))), "jacobian(y, u)", "(c_y, c_u)")
-
-    def _jacobian(self, x: Vector) -> OperatorLike:
-        work, m = self._workspace.at(x), self.states
-        c_y, c_u = self._jacobian_blocks(x)
-        work.jacobian = jacobian = Jacobian(
-            Operator(c_y, (m, m), "jacobian(y, u)[0]"),
-            Operator(c_u, (m, self.controls), "jacobian(y, u)[1]"),
-        )
-        return InPlaceOperator((m, m + self.controls), jacobian.apply, jacobian.apply_transposed)
-
-    def _held_blocks(self) -> tuple[Operator, Operator]:
-        jacobian = self._workspace.jacobian
-        assert jacobian
-        return jacobian.state, jacobian.control
-
-    def _hessian(self, x: Vector, multipliers: Vector) -> OperatorLike:
-        work, n = self._workspace.at(x), self._variable_count()
-        if self._user_hessian is None:
-            raise ValueError("hessian: this problem's preconditioner needs it, and it has none")
-        source = self._user_hessian(*self.split(np.copy(x)), np.copy(multipliers))
-        work.hessian = hessian = Operator(source, (n, n), "hessian(y, u, adjoint)")
-        work.hessian_source = "user"
-        return InPlaceOperator((n, n), hessian.apply, hessian.apply)
-
-    def _use_hessian(self, x: Vector, model: Operator, is_secant: bool) -> None:
-        work = self._workspace.at(x)
-        work.hessian, work.hessian_source = model, "secant" if is_secant else "differences"
-
-    def _linearized(self, x: Vector) -> Workspace:
-        work = self._workspace.at(x)
-        if work.jacobian is None:
-            self._jacobian(x)
-        return work
-
-    def _decomposition(self, x: Vector) -> tuple[OperatorLike, OperatorLike]:
-        return self._linearized(x).decomposition()
-
-    def _preconditioner(
-        self, x: Vector, multipliers: Vector, shift: float, diagonal: Vector | None = None
-    ) -> OperatorLike:
-        work = self._linearized(x)
-        if work.hessian is None and self._recipe.needs_hessian:
-            self._hessian(x, multipliers)
-        return work.preconditioner(shift, diagonal)
-
-
-def _pair(value: Any, name: str, expected: str) -> tuple[Any, Any]:
-    if not isinstance(value, tuple | list) or len(value) != 2:
-        raise TypeError(f"{name}: expected the pair {expected}, got {type(value).__name__}")
-    return value[0], value[1]
+@structure_of.register
+def _(problem: PDEProblem) -> Structure:
+    return problem._structure

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from inexact_sqp.checks import Vector
-from inexact_sqp.linear import InPlaceOperator
+from inexact_sqp.algebra import InPlaceOperator, Vector
 
 __all__ = ["as_operator"]
 

@@ -6,13 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from inexact_sqp.checks import Vector
-from inexact_sqp.linear import Operator, OperatorLike, compressed
+from inexact_sqp.algebra import Operator, OperatorLike, Vector, VectorSpace
+from inexact_sqp.algebra.linear import compressed
 from inexact_sqp.preconditioning.controls import OpaqueCost, Transform, division, in_place
 from inexact_sqp.preconditioning.matrices import stand_in
 from inexact_sqp.solves import Budget, Solves
 from inexact_sqp.solves.multigrid import is_symmetric
-from inexact_sqp.space import VectorSpace
 
 from .levels import Levels, acts_symmetrically, petsc_matrix
 

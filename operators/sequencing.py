@@ -2,31 +2,33 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from inexact_sqp import Result
-from inexact_sqp.checks import Vector, as_finite_vector, as_vector
-from inexact_sqp.linear import Operator
-from inexact_sqp.space import VectorSpace, space_on
-
-if TYPE_CHECKING:
-    from .pde import PDEProblem
+from inexact_sqp.algebra import Operator, Vector, VectorSpace, as_finite_vector, as_vector, space_on
+from inexact_sqp.problem import Problem
 
 Interpolation: TypeAlias = Callable[[Vector, Vector], tuple[ArrayLike, ArrayLike]]
 
 
-def carried(problem: "PDEProblem", result: Result, interpolation: Interpolation | None) -> Result:
+def carried(
+    problem: Problem,
+    states: int,
+    controls: int,
+    result: Result,
+    interpolation: Interpolation | None,
+) -> Result:
     """The result, with its x and its multipliers on the problem's mesh."""
     m, k = result.multipliers.size, result.x.size - result.multipliers.size
-    space = space_on(problem.comm, problem.states)
-    if not space.any((m, k) != (problem.states, problem.controls)):
+    space = space_on(problem.comm, states)
+    if not space.any((m, k) != (states, controls)):
         return result
     if interpolation is None:
         raise ValueError(
-            f"x0: expected a Result with {problem.states} states and {problem.controls} controls, "
+            f"x0: expected a Result with {states} states and {controls} controls, "
             f"got {m} and {k}. To start from another mesh, give PDEProblem an interpolation"
         )
 
@@ -35,8 +37,8 @@ def carried(problem: "PDEProblem", result: Result, interpolation: Interpolation 
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             found = type(pair).__name__
             raise TypeError(f"interpolation(y, u): expected the pair (y, u), got {found}")
-        state = as_finite_vector(pair[0], problem.states, "interpolation(y, u)[0]")
-        control = as_finite_vector(pair[1], problem.controls, "interpolation(y, u)[1]")
+        state = as_finite_vector(pair[0], states, "interpolation(y, u)[0]")
+        control = as_finite_vector(pair[1], controls, "interpolation(y, u)[1]")
         return np.concatenate([state, control])
 
     x = interpolate(result.x[:m], result.x[m:])
@@ -44,7 +46,7 @@ def carried(problem: "PDEProblem", result: Result, interpolation: Interpolation 
         x = np.clip(x, *problem.bounds)
     # Less the image of zero, since an interpolation may bring in the state's boundary values.
     offset = interpolate(np.zeros(m), np.zeros(k))
-    adjoint = (interpolate(result.multipliers, np.zeros(k)) - offset)[: problem.states]
+    adjoint = (interpolate(result.multipliers, np.zeros(k)) - offset)[:states]
     z = np.zeros(x.size)
     if space.any(problem.bounds is not None) and space.any(result.bound_multipliers.any()):
         z = interpolate(result.bound_multipliers[:m], result.bound_multipliers[m:]) - offset
@@ -54,14 +56,12 @@ def carried(problem: "PDEProblem", result: Result, interpolation: Interpolation 
     return replace(result, x=x, multipliers=adjoint, bound_multipliers=z)
 
 
-def _rescale(
-    z: Vector, problem: "PDEProblem", x: Vector, adjoint: Vector, space: VectorSpace
-) -> None:
+def _rescale(z: Vector, problem: Problem, x: Vector, adjoint: Vector, space: VectorSpace) -> None:
     """Fit z to −(∇f + Aᵀλ), for it holds whatever cell volumes f has been weighted with."""
     assert problem.jacobian is not None
     gradient = as_vector(problem.gradient(x.copy()), x.size, "gradient(x)")
     jacobian = Operator(problem.jacobian(x), (adjoint.size, x.size), "jacobian(x)")
     jacobian.apply_transposed(adjoint, gradient, add=True)
-    for part, slope in zip(problem.split(z), problem.split(gradient), strict=True):
+    for part, slope in zip(*(np.split(v, [adjoint.size]) for v in (z, gradient)), strict=True):
         factor = -space.dot(slope, part) / (space.dot(part, part) or 1.0)
         part *= factor if factor > 0 else 0.0

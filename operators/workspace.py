@@ -8,19 +8,17 @@ from typing import Literal, Self
 import numpy as np
 from scipy import sparse
 
-from inexact_sqp.checks import Vector
-from inexact_sqp.linear import Operator, OperatorLike
+from inexact_sqp.algebra import Operator, OperatorLike, Vector, VectorSpace
+from inexact_sqp.evaluation import Logbook
 from inexact_sqp.preconditioning import triangular
 from inexact_sqp.preconditioning.blocks import Blocks, BlockSolve
 from inexact_sqp.preconditioning.chooser import Chooser
 from inexact_sqp.preconditioning.controls import HessianCost, Transform
 from inexact_sqp.preconditioning.diagnosis import USELESS, contraction, fault
 from inexact_sqp.preconditioning.direct import Direct
-from inexact_sqp.preconditioning.logbook import Logbook
 from inexact_sqp.preconditioning.matrices import Matrices, entries_of
 from inexact_sqp.preconditioning.methods import Kind, Method, OnBlocks, Request, block_methods
 from inexact_sqp.solves import Coarsening, Inverses, Solves, System
-from inexact_sqp.space import VectorSpace
 
 from .decomposition import Jacobian, StateDecompositions
 from .levels import GivenSolves, Levels, petsc_matrix

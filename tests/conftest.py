@@ -7,6 +7,6 @@ def path(request, monkeypatch):
     monkeypatch.setenv("INEXACT_SQP_FAST", "1" if request.param == "numba" else "0")
     if request.param == "numba":
         pytest.importorskip("numba")
-        monkeypatch.setattr("inexact_sqp.team.THREADS", 3)
-        monkeypatch.setattr("inexact_sqp.team.GRAIN", 3000)
+        monkeypatch.setattr("inexact_sqp.compiled.team.THREADS", 3)
+        monkeypatch.setattr("inexact_sqp.compiled.team.GRAIN", 3000)
     return request.param

@@ -5,7 +5,7 @@ import pytest
 
 import inexact_sqp
 from inexact_sqp import Problem
-from inexact_sqp.driver import Driver
+from inexact_sqp.running import Driver
 from operators import PDEProblem
 
 _EXPORTS = [getattr(inexact_sqp, name) for name in inexact_sqp.__all__]

@@ -35,8 +35,8 @@ def without_hints(pde, x0):
         objective=pde.objective,
         gradient=pde.gradient,
         constraints=pde.constraints,
-        jacobian=lambda x: sparse.hstack(pde._user_jacobian(*pde.split(x))),
-        hessian=lambda x, multipliers: pde._user_hessian(*pde.split(x), multipliers),
+        jacobian=lambda x: sparse.hstack(pde._structure.model.jacobian(*pde.split(x))),
+        hessian=lambda x, multipliers: pde._structure.model.hessian(*pde.split(x), multipliers),
         bounds=pde.bounds,
     )
     return problem, x0

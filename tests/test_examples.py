@@ -8,7 +8,7 @@ import pytest
 
 import inexact_sqp.problem
 from benchmarks.optima import OPTIMA
-from inexact_sqp.driver import Driver
+from inexact_sqp.running import Driver
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").glob("*.md"))

@@ -7,7 +7,7 @@ from typing import Any
 from benchmarks.arrays import Vector
 from benchmarks.cutest.task import Answer, Task
 from inexact_sqp import Problem
-from inexact_sqp.driver import Driver
+from inexact_sqp.running import Driver
 
 
 class Opaque:

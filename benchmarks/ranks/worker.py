@@ -7,7 +7,7 @@ from typing import Any
 
 from benchmarks.machine import peak_memory
 from inexact_sqp import InexactNewton
-from inexact_sqp.distributed import Ranks
+from inexact_sqp.algebra.distributed import Ranks
 from operators import gallery
 from operators.petsc import load_petsc
 

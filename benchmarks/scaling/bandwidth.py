@@ -14,14 +14,14 @@ import numpy as np
 
 from benchmarks.arrays import Vector
 from benchmarks.models.semilinear import SemilinearControl
-from inexact_sqp import kernels
-from inexact_sqp.jit import kernel, piece
+from inexact_sqp.compiled import kernels
+from inexact_sqp.compiled.jit import kernel, piece
+from inexact_sqp.compiled.team import assemble, partition, spread
 from inexact_sqp.solves.multigrid import Multigrid
 from inexact_sqp.solves.multigrid.colours import ABOVE, BELOW
 from inexact_sqp.solves.multigrid.compiled import CompiledLevel
 from inexact_sqp.solves.multigrid.lanes import LANES
 from inexact_sqp.solves.multigrid.sliced import Sliced
-from inexact_sqp.team import assemble, partition, spread
 
 _ROWS = 6  # a typical Krylov basis
 

@@ -8,10 +8,7 @@ from benchmarks.check import check
 from benchmarks.models import MODELS, Model
 from benchmarks.models.semilinear import SemilinearControl
 from inexact_sqp import InexactNewton, Result
-from inexact_sqp.evaluation import Evaluator
-from inexact_sqp.monitor import Monitor
 from inexact_sqp.newton.forcing import AdaptiveForcing
-from inexact_sqp.newton.iteration import NewtonIteration
 from operators import gallery
 
 ALPHAS = [10.0**-power for power in range(2, 9)]
@@ -29,10 +26,8 @@ class FixedTolerance(InexactNewton):
 
     inner_tol: float = 1e-2
 
-    def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> NewtonIteration:
-        iteration = NewtonIteration(self, evaluator, monitor)
-        iteration._forcing = _Constant(self.inner_tol)
-        return iteration
+    def _forcing(self) -> AdaptiveForcing:
+        return _Constant(self.inner_tol)
 
 
 RULES = {

@@ -8,8 +8,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from ..checks import EPSILON, Vector
-from ..space import VectorSpace
+from ..algebra import EPSILON, Vector, VectorSpace
 
 NEGLIGIBLE = 50 * EPSILON
 

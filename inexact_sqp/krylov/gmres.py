@@ -11,8 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..checks import Vector
-from ..space import VectorSpace
+from ..algebra import Vector, VectorSpace
 from .base import NEGLIGIBLE, Ending, KrylovSolver, LinearSystem
 
 _SMALL = 10_000  # up to this size orthogonalizing twice costs next to nothing

@@ -9,8 +9,7 @@ import math
 
 import numpy as np
 
-from ..checks import Vector
-from ..space import VectorSpace
+from ..algebra import Vector, VectorSpace
 from .base import NEGLIGIBLE, Ending, KrylovSolver, LinearSystem
 
 

@@ -1,5 +1,5 @@
-"""The inexact Newton method of Byrd, Curtis and Nocedal (2010).
+"""`InexactNewton`: Algorithm INS, whose box is in `iteration.py`.
 
-Equation and section numbers in this package are those of "An inexact Newton method for nonconvex
-equality constrained optimization", Mathematical Programming 122.
+Equation and section numbers are those of Byrd, Curtis and Nocedal (2010), "An inexact Newton method
+for nonconvex equality constrained optimization", Mathematical Programming 122.
 """

@@ -1,44 +1,48 @@
-"""Adaptive forcing terms: choice 2 of Eisenstat and Walker (1996), with a floor."""
+"""The forcing term η of a step, from which the SMART tests take their κ, ε and β."""
 
 import math
 
 from ..evaluation import Point
-from ..stopping import Targets
+from ..running import Targets
 
-TIGHTEST = 1e-10
-_TINY_SYSTEM = 200
+TIGHTEST = 1e-10  # the least η [rounding]
+_GAMMA = 0.9  # η = γ · (the last step's reduction)² [Eisenstat and Walker 1996, choice 2]
+_LAST, _LAST_PLAIN = 1e-2, 1e-4  # η of a step that confirms success; without preconditioner [tuned]
+_MARGIN = 0.5  # the share of the stopping test's residual to aim at [tuned]
+_NEAR_MISS = 10  # η that is less than so many times what would finish becomes just that [tuned]
 
 
-class AdaptiveForcing:
+class FixedForcing:
+    """As published: the tests keep their constants."""
+
+    last: tuple[float, float] | None = None  # ‖∇L‖ and ‖c‖ at the last iterate
+
+    def __call__(self, point: Point, weight: float, targets: Targets) -> float:
+        return math.inf
+
+
+class AdaptiveForcing(FixedForcing):
     """How far to reduce the residual: little far from the solution, quadratically near it."""
 
     def __init__(self, largest: float) -> None:
         self._largest = largest
-        self.last: tuple[float, float] | None = None
 
     def __call__(self, point: Point, weight: float, targets: Targets) -> float:
         residual = point.residual(weight)
-        if is_cheap_to_solve(point) or not residual:
+        if point.is_cheap_to_solve or not residual:
             return TIGHTEST
         forcing = self._largest
         if self.last:
             before = math.hypot(self.last[0], weight * self.last[1])
-            forcing = 0.9 * (residual / max(before, residual)) ** 2
+            forcing = _GAMMA * (residual / max(before, residual)) ** 2
         self.last = point.optimality, point.infeasibility
         if targets.forcing:
             return min(targets.forcing, self._largest)
         if targets.are_met:  # this step is to show how far the solution still is
-            return min(1e-2 if point.has_preconditioner else 1e-4, self._largest)
+            return min(_LAST if point.has_preconditioner else _LAST_PLAIN, self._largest)
         # Accuracy beyond the stopping test is wasted, but a near miss costs a whole iteration.
-        goal = min(
-            targets.optimality, weight * targets.infeasibility if point.total_m else math.inf
-        )
-        enough = 0.5 * goal / residual
-        if forcing < 10 * enough:
+        of_c = weight * targets.infeasibility if point.total_m else math.inf
+        enough = _MARGIN * min(targets.optimality, of_c) / residual
+        if forcing < _NEAR_MISS * enough:
             forcing = enough
         return min(max(forcing, TIGHTEST), self._largest)
-
-
-def is_cheap_to_solve(point: Point) -> bool:
-    """Unpreconditioned residuals say little about the error, so finish where that is quick."""
-    return not point.has_preconditioner and point.total_size <= _TINY_SYSTEM

@@ -1,18 +1,27 @@
-"""The driver `InexactNewton` and its options."""
+"""The driver `InexactNewton`: its options, and the parts that they choose."""
 
+import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, Self
 
-from ..checks import Vector, check_choice, check_integer, check_number
-from ..driver import Driver
-from ..evaluation import Evaluator
-from ..loop import Iteration
-from ..maratos import Correction, check_remedies
-from ..monitor import Monitor
+from ..algebra import Vector, check_integer, check_number
+from ..barrier import BarrierIteration, EqualityIteration, moved_inside
+from ..evaluation import Evaluator, Point
+from ..globalization import Remedies
+from ..globalization.maratos import Correction
+from ..hessians.stand_ins import WithDifferences, WithUpdates
 from ..preconditioning.automatic import AutomaticPreconditioner
-from ..secant.first_order import without_hessian
-from .barrier import BarrierIteration, moved_inside
+from ..primal_dual.solvers import Solvers
+from ..running import Driver, Iteration, Monitor
+from .forcing import AdaptiveForcing, FixedForcing
 from .iteration import NewtonIteration
+from .regularized import RegularizedIteration, WithRegularization
+from .safeguards import NoSafeguards, Safeguards
+from .scales import PublishedScales, RelativeScales, Scales
+from .search import Search
+from .smart import SmartTests
+from .step import GuardedStepComputation, StepComputation
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -35,9 +44,9 @@ class InexactNewton(Driver):
         max_inner_iterations: The limit on Krylov iterations for one Hessian. None: n + m.
         scaling: "relative" takes θ, shifts, the penalty and the balance of ρ against r from the
             problem; "published" uses section 6's absolute values.
-        adaptive_forcing: Whether each step gets a forcing term that tightens near the solution.
-        forcing: κ of (4.2), or the largest adaptive forcing term. It may be 1 or more only with
-            `dual_forcing`.
+        adaptive_forcing: Whether κ, ε and β tighten near the solution. The options below are then
+            their largest values.
+        forcing: κ of (4.2). It may be 1 or more only with `dual_forcing`.
         dual_forcing: (κ₁, κ₂) of section 7: Test I also asks ‖ρ‖ ≤ max(κ₁‖∇L‖, κ₂‖c‖).
         constraint_forcing: ε of (4.3a).
         dual_residual_ratio: β of (4.3b).
@@ -111,27 +120,14 @@ class InexactNewton(Driver):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice(self.krylov, "krylov", ("auto", "minres", "gmres"))
-        check_choice(self.scaling, "scaling", ("relative", "published"))
-        approximations = "differences", "limited-memory"
-        check_choice(self.hessian_approximation, "hessian_approximation", approximations)
-        for name in ("adaptive_forcing", "safeguards"):
-            check_choice(getattr(self, name), name, (True, False))
-        check_remedies(self.second_order_correction, self.watchdog)
-        check_choice(self.automatic_preconditioner, "automatic_preconditioner", (True, False))
+        check_integer(self.watchdog, "watchdog", least=0)
         for name in ("restart", "max_inner_iterations"):
             if getattr(self, name) is not None:
                 check_integer(getattr(self, name), name, least=1)
         for name in ("constraint_forcing", "penalty_margin", "sufficient_decrease"):
             check_number(getattr(self, name), name, below=1)
-        for name in (
-            "forcing",
-            "dual_residual_ratio",
-            "tangential_ratio",
-            "least_curvature",
-            "initial_penalty",
-            "initial_shift",
-        ):
+        ratios = "dual_residual_ratio", "tangential_ratio", "least_curvature"
+        for name in ("forcing", *ratios, "initial_penalty", "initial_shift"):
             check_number(getattr(self, name), name)
         if self.convex_shift is not None:
             check_number(self.convex_shift, "convex_shift", allow_zero=True)
@@ -157,8 +153,56 @@ class InexactNewton(Driver):
         is_wanted = self.automatic_preconditioner and self.krylov != "minres"
         if is_wanted and evaluator.space.ranks == 1 and evaluator.problem.preconditioner is None:
             evaluator.automatic = AutomaticPreconditioner(monitor.logbook)
-        kind = BarrierIteration if evaluator.has_inequalities else NewtonIteration
-        iteration: Iteration = kind(self, evaluator, monitor)
-        if evaluator.problem.hessian is None:
-            return without_hessian(iteration, evaluator, self.hessian_approximation)
-        return iteration
+        on_equalities = partial(self._on_equalities, monitor)
+        iteration: Iteration = (
+            BarrierIteration(on_equalities, evaluator, self.tol)
+            if evaluator.has_inequalities
+            else on_equalities(evaluator)
+        )
+        if evaluator.problem.hessian is not None:
+            return iteration
+        stand_in = WithDifferences if self.hessian_approximation == "differences" else WithUpdates
+        return stand_in(iteration, evaluator)
+
+    def _on_equalities(self, monitor: Monitor, evaluator: Evaluator) -> EqualityIteration:
+        """Algorithm INS, with the published or the production version of each part."""
+        constants, eta = (self.least_curvature, self.initial_shift), self.sufficient_decrease
+        relative, is_relative = partial(RelativeScales, *constants), self.scaling == "relative"
+        solvers = Solvers(evaluator.problem, monitor, self.krylov, self.restart)
+        compute_step = (GuardedStepComputation if self.safeguards else StepComputation)(
+            solvers,
+            evaluator.metric if is_relative else None,
+            self.max_inner_iterations,
+            math.inf if self.convex_shift is None else self.convex_shift,
+        )
+        newton = NewtonIteration(
+            relative if is_relative else partial(PublishedScales, *constants),
+            self._tests,
+            self._forcing(),
+            compute_step,
+            Search(eta, Remedies(self.second_order_correction, self.watchdog), solvers, monitor),
+            Safeguards() if self.safeguards else NoSafeguards(),
+            self.initial_penalty,
+        )
+        regularized = RegularizedIteration(relative, compute_step, self.forcing, eta, monitor)
+        return WithRegularization(newton, regularized) if self.safeguards else newton
+
+    def _forcing(self) -> FixedForcing:
+        return AdaptiveForcing(self.forcing) if self.adaptive_forcing else FixedForcing()
+
+    def _tests(self, point: Point, scales: Scales, penalty: float) -> SmartTests:
+        return SmartTests(
+            optimality=point.optimality,
+            infeasibility=point.infeasibility,
+            weight=scales.weight,
+            jacobian_bound=lambda: scales.jacobian_bound,
+            penalty=penalty,
+            theta=scales.theta,
+            kappa=self.forcing,
+            epsilon=self.constraint_forcing,
+            beta=self.dual_residual_ratio,
+            psi=self.tangential_ratio,
+            tau=self.penalty_margin,
+            sigma=self.penalty_margin * (1 - self.constraint_forcing),
+            dual_forcing=self.dual_forcing,
+        )

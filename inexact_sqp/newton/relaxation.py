@@ -8,13 +8,19 @@ import copy
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from ..checks import Vector
+from ..algebra import Vector
 from ..evaluation import Point
 from .scales import RelativeScales
 
-_STIFFNESS = 100  # of AᵀA/γ against W, at first
-_LEVELS = 12
-_FLAT = 1e-7  # the relative slope of ‖c‖ that counts as stationary
+_STIFFNESS = 100  # of AᵀA/γ against W, at first [tuned]
+_CUT, _DEEP_CUT = 10, 100  # what γ is divided by; and where ‖c‖ has not moved [tuned]
+_SOLVED = 0.3  # the residual at which γ is cut, as a share of what can go of c [tuned]
+_UNMOVED, UNCHANGED = 0.9, 0.99  # shares of ‖c‖ that are left after little, and no progress [tuned]
+_LEVELS, _TREND = 12, 3  # values of ‖c‖ that are kept; changes of it that show a trend [tuned]
+_SLOW = 0.12, 0.7  # the shares of ‖c‖ that a cut of γ leaves where no multipliers exist [tuned]
+_FLAT, _STILL = 1e-7, 1e-9  # the relative slope and change of a stationary ‖c‖ [tuned]
+_OUT_OF_REACH = 0.1  # the relative slope of ‖c‖ below which its linearization misleads [tuned]
+_FAR_ABOVE_NOISE = 1e6  # a ‖c‖ over its rounding error that leaves no doubt [rounding]
 
 
 def soft_gamma(point: Point, scales: RelativeScales) -> float:
@@ -47,10 +53,11 @@ class Relaxation:
                 return True
             gain = point.space.norm(point.jacobian.rmatvec(point.c)) / scales.slope
             reducible = min(reducible, gain)
-        return self.relaxed(point).residual(scales.weight) <= 0.3 * scales.weight * reducible
+        residual = self.relaxed(point).residual(scales.weight)
+        return residual <= _SOLVED * scales.weight * reducible
 
     def tighten(self, point: Point) -> None:
-        self.gamma /= 100 if self._is_unmoved(point) else 10
+        self.gamma /= _DEEP_CUT if self._is_unmoved(point) else _CUT
         self.levels = [*self.levels[1 - _LEVELS :], point.infeasibility]
         self.steps = 0
         if not is_out_of_reach(point):  # or λ is c/γ, and would reward a c of the other sign
@@ -58,38 +65,39 @@ class Relaxation:
 
     def note_step(self, infeasibility: float, is_shifted: bool) -> None:
         if is_shifted and infeasibility > 2 * self.worst:
-            self.gamma /= 10  # so soft a penalty may have no minimum
+            self.gamma /= _CUT  # so soft a penalty may have no minimum
         self.worst, self.steps = max(self.worst, infeasibility), self.steps + 1
 
     @property
     def is_degenerate(self) -> bool:
         """Whether ‖c‖ steadily falls more slowly than γ, which bounded multipliers rule out."""
-        ratios = [new / old for old, new in pairwise(self.levels[-4:])]
-        return len(ratios) == 3 and all(0.12 < ratio < 0.7 for ratio in ratios)
+        ratios = [new / old for old, new in pairwise(self.levels[-1 - _TREND :])]
+        return len(ratios) == _TREND and all(_SLOW[0] < ratio < _SLOW[1] for ratio in ratios)
 
     @property
     def is_exhausted(self) -> bool:
         """Whether γ has fallen by twenty orders of magnitude, and ‖c‖ has not answered."""
-        return len(self.levels) == _LEVELS and min(self.levels) > 0.99 * self.levels[0]
+        return len(self.levels) == _LEVELS and min(self.levels) > UNCHANGED * self.levels[0]
 
     def is_c_stationary(self, point: Point) -> bool:
         """Whether ‖c‖ is flat, and answers a stiffer penalty less and less."""
-        if len(self.levels) < 3 or not _is_flat(point):
+        if len(self.levels) < _TREND or not _is_flat(point):
             return False
         before, latest = self.levels[-2] - self.levels[-1], self.levels[-1] - point.infeasibility
-        return latest <= min(max(before, 0.0), 1e-9 * point.infeasibility)
+        return latest <= min(max(before, 0.0), _STILL * point.infeasibility)
 
     def _is_unmoved(self, point: Point) -> bool:
-        return bool(self.levels) and point.infeasibility > 0.9 * self.levels[-1]
+        return bool(self.levels) and point.infeasibility > _UNMOVED * self.levels[-1]
 
 
 def is_out_of_reach(point: Point) -> bool:
     """Whether ‖c‖ is so flat that its linearization vanishes only far beyond x's own size."""
-    return point.infeasibility > 0 and point.c_flatness < 0.1
+    return point.infeasibility > 0 and point.c_flatness < _OUT_OF_REACH
 
 
 def _is_flat(point: Point) -> bool:
     """Whether the slope of ‖c‖ is negligible, or lost in the rounding error of a far larger c."""
     c, noise = point.infeasibility, point.c_noise
-    floor = point.jacobian_norm * noise * max(point.x_norm, 1.0) / c / c if c > 1e6 * noise else 0.0
+    is_large = c > _FAR_ABOVE_NOISE * noise
+    floor = point.jacobian_norm * noise * max(point.x_norm, 1.0) / c / c if is_large else 0.0
     return c > 0 and point.c_flatness <= max(_FLAT, floor)

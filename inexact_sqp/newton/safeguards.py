@@ -1,50 +1,95 @@
 """What the production setting adds to Algorithm INS for starts far from a solution."""
 
 import math
+from typing import Any
 
 from ..evaluation import Point, Values
-from ..krylov import Gmres, KrylovSolver
-from .smart import Trial
+from ..evaluation.evaluator import RUNAWAY
+from ..primal_dual.system import Trial
+from .step import Step
 
-_RUNAWAY = 1e4
-_MOST_STRIKES = 7
-
-
-def multipliers_have_run_away(point: Point) -> bool:
-    """Whether zero would fit far better. A bad λ inflates W, which inflates the next λ."""
-    return point.optimality > _RUNAWAY * point.gradient_norm
-
-
-def favours_gauss_newton(point: Point, reached: Values) -> bool:
-    """Whether λ should stay zero, which keeps c's curvature out of W (Fletcher and Xu, 1987).
-
-    While a regularized misfit still falls by orders of magnitude, λ is far larger than it will end,
-    and makes W indefinite.
-    """
-    problem = point.evaluator.problem
-    is_misfit = problem._metric_curvature < math.inf and problem.bounds is None
-    return is_misfit and 0 < reached.f < point.f / 10 and not point.space.norm(point.multipliers)
+_PENALTY_FALL = 10  # the most that π falls by in an iteration [tuned]
+_MISFIT_FALL = 10  # a step that divides f by more than this keeps λ at zero [tuned]
+_SHORT, _TINY = 0.3, 0.02  # step lengths that show a poor model; a very poor one [tuned]
+_MOST_DAMPING, _FADING = 10, 5  # the most growth of the curvature; the fall of the shift [tuned]
+_SLIGHT = 0.3  # the share of the curvature below which a shift is dropped [tuned]
+_INEXACT, _RUN_OFF = 1e-6, 1e10  # a residual, and a ‖Aᵀ‖‖δ‖, that show a singular A [rounding]
+_GROWING = 1.3  # the growth of ‖λ‖/‖∇f‖ in a step that is a sign of lost rank [tuned]
+_RUNAWAY_SIGNS, _MOST_SIGNS = 3, 7  # what a runaway λ counts for; the signs that convince [tuned]
+_KEPT_SIGNS = 0.9  # the share of the signs that outlasts an iteration [tuned]
 
 
-def hidden_negative_curvature(solver: KrylovSolver, point: Point) -> float:
-    """The size of a negative eigenvalue that the Krylov space reveals beyond the m of A, or 0.
+class NoSafeguards:
+    """Algorithm INS as published."""
 
-    A Newton step can pass the SMART tests on its way to a saddle point. But if K has more than m
-    negative Ritz values, W is indefinite on the null space of A. MINRES repeats Ritz values once
-    it loses orthogonality, so its count tells only where m is 0.
-    """
-    m = point.total_m
-    if point.has_preconditioner or (m and not isinstance(solver, Gmres)):
-        return 0.0
-    values = solver.ritz_values()
-    if values.size <= m or values[m] >= -1e-10 * abs(values).max():
-        return 0.0
-    return -float(values[m])
+    damping = 0.0  # the shift that the next step begins with
+    signs = multiplier_ratio = 0.0  # the signs so far that A is losing rank; the last ‖λ‖/‖∇f‖
+
+    def prepare(self, point: Point, penalty: float) -> float:
+        """The penalty for the step from this point, and 0 to have it start anew."""
+        return penalty
+
+    def check(self, step: Step[Any]) -> None:
+        """Raise `Stall` for a step that is not worth a search."""
+
+    def admits(self, point: Point, step: Trial, trial: Values, length: float) -> bool:
+        return True
+
+    def updates_multipliers(self, point: Point, reached: Values) -> bool:
+        return True
+
+    def note(self, step: Step[Any], length: float) -> None:
+        """Learn from the length that the search took."""
+
+    def suspects_rank(self, point: Point) -> bool:
+        return False
 
 
-def relaxed_penalty(penalty: float, point: Point) -> float:
-    """Let π fall towards ‖λ‖, above which φ is exact: one left high makes the search crawl."""
-    return min(penalty, max(penalty / 10, point.space.norm(point.multipliers) or penalty))
+class Safeguards(NoSafeguards):
+    def prepare(self, point: Point, penalty: float) -> float:
+        if _has_run_away(point):  # a bad λ inflates W, which inflates the next λ
+            point.clear_multipliers()
+            penalty = self.damping = 0.0
+        # A π left high makes the search crawl, and φ is exact for any π above ‖λ‖.
+        least = point.space.norm(point.multipliers) or penalty
+        return min(penalty, max(penalty / _PENALTY_FALL, least))
+
+    def check(self, step: Step[Any]) -> None:
+        """Where δ has run off along the null space of Aᵀ, d is rounding error."""
+        point = step.system.point
+        if point.total_m and not step.system.preconditioner and step.relative_residual > _INEXACT:
+            dual = step.system.weight * point.space.norm(step.dual) * point.jacobian_norm
+            if dual > _RUN_OFF * step.tests.first_residual:
+                raise step.stall("The Jacobian is singular to working precision.")
+
+    def admits(self, point: Point, step: Trial, trial: Values, length: float) -> bool:
+        return stays_near_constraints(point, step, trial, length)
+
+    def updates_multipliers(self, point: Point, reached: Values) -> bool:
+        """A λ that stays zero keeps c's curvature out of W, as in Fletcher and Xu (1987).
+
+        While a regularized misfit still falls by orders of magnitude, λ is far larger than it will
+        end, and makes W indefinite.
+        """
+        evaluator = point.evaluator
+        is_misfit = evaluator.structure.metric_curvature < math.inf and not evaluator.problem.bounds
+        is_falling = is_misfit and 0 < reached.f < point.f / _MISFIT_FALL
+        return not is_falling or point.space.norm(point.multipliers) > 0
+
+    def note(self, step: Step[Any], length: float) -> None:
+        point = step.system.point
+        length = point.evaluator.share_of_step(length, step.direction)
+        self.damping = next_damping(step, length)
+        is_inconsistent = not step.test and step.trial.primal_residual > point.infeasibility / 2
+        self.signs += 2 * is_inconsistent + 2 * (length < _TINY) + (length < _SHORT)
+
+    def suspects_rank(self, point: Point) -> bool:
+        """Short steps, inconsistent ones and a growing λ are signs. They fade with time."""
+        ratio = point.space.norm(point.multipliers) / (point.gradient_norm or math.inf)
+        is_growing, self.multiplier_ratio = ratio > _GROWING * self.multiplier_ratio > 0, ratio
+        self.signs = _KEPT_SIGNS * self.signs + is_growing + _RUNAWAY_SIGNS * _has_run_away(point)
+        # A preconditioner speaks for a regular matrix, whose steps may be short for other reasons.
+        return self.signs >= _MOST_SIGNS * (2 if point.has_preconditioner else 1)
 
 
 def stays_near_constraints(
@@ -55,34 +100,20 @@ def stays_near_constraints(
     return growth <= 0 or growth <= length * math.sqrt(step.square) * point.jacobian_norm / 2
 
 
-def next_damping(shift: float, step: Trial, length: float) -> float:
+def next_damping(step: Step[Any], length: float) -> float:
     """The shift to begin the next step with, in the manner of Levenberg and Marquardt.
 
     A step that the search had to cut was too long for its curvature; after unit steps the shift
     fades and then goes, so that the last steps are Newton's.
     """
-    curvature = step.curvature / step.metric_square if step.metric_square else 0.0
-    if length < 0.3:
-        return shift + max(curvature, shift) * min(1 / length - 1, 10) / 2
+    shift, trial = step.system.shift, step.trial
+    curvature = trial.curvature / trial.metric_square if trial.metric_square else 0.0
+    if length < _SHORT:
+        return shift + max(curvature, shift) * min(1 / length - 1, _MOST_DAMPING) / 2
     if length < 1:
         return shift / 2
-    return shift / 5 if shift > 0.3 * curvature else 0.0
+    return shift / _FADING if shift > _SLIGHT * curvature else 0.0
 
 
-class RankWatch:
-    """Counts the signs of a Jacobian that is losing rank. They fade, so a few do no harm."""
-
-    def __init__(self) -> None:
-        self.strikes = self.multiplier_ratio = 0.0
-
-    def note(self, test: str | None, step: Trial, point: Point, length: float) -> None:
-        is_inconsistent = test is None and step.primal_residual > point.infeasibility / 2
-        self.strikes += 2 * is_inconsistent + 2 * (length < 0.02) + (length < 0.3)
-
-    def suspects(self, point: Point) -> bool:
-        size = point.space.norm(point.multipliers) / (point.gradient_norm or math.inf)
-        is_growing = size > 1.3 * self.multiplier_ratio > 0
-        self.strikes = 0.9 * self.strikes + is_growing + 3 * multipliers_have_run_away(point)
-        self.multiplier_ratio = size
-        # A preconditioner speaks for a regular matrix, whose steps may be short for other reasons.
-        return self.strikes >= _MOST_STRIKES * (2 if point.has_preconditioner else 1)
+def _has_run_away(point: Point) -> bool:
+    return point.optimality > RUNAWAY * point.gradient_norm

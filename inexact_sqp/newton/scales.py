@@ -2,16 +2,23 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from ..evaluation import Evaluator, Point
-from ..norms import gain, one_norm
-from .smart import Trial
+from ..algebra import gain
+from ..algebra.norms import one_norm
+from ..evaluation import Point
+from ..globalization.line_search import SHORTEST
+from ..primal_dual.system import Trial
 
-if TYPE_CHECKING:
-    from .options import InexactNewton
+_PUBLISHED_GROWTH = 10  # of μ from one modification to the next [section 6]
+_PUBLISHED_MARGIN = 1e-4  # of π over (4.5) [Algorithm INS]
+_PUBLISHED_SHORTEST = 1e-6  # the α at which the search fails [section 6]
+_GROWTH = 4  # the least growth of the shift, and its least multiple of θ [tuned]
+_MARGIN = 1.1  # π over (4.5) [tuned]
+_NORM_MARGIN = 1.2  # ‖A‖ over its estimate, which is from below [tuned]
+_CANCELLED = 1e-8  # ‖W‖ over ‖∇f‖/‖x‖, below which W is a sum that cancels [rounding]
 
 
 class PublishedScales:
@@ -19,10 +26,10 @@ class PublishedScales:
 
     weight = 1.0
 
-    def __init__(self, options: "InexactNewton", point: Point) -> None:
-        self._options, self._point = options, point
+    def __init__(self, least_curvature: float, first_shift: float, point: Point) -> None:
+        self._first_shift, self._point = first_shift, point
         norm = one_norm(point.hessian.matvec, point.hessian.matvec, point.n, point.space)
-        self.theta = options.least_curvature * max(norm, 1.0)
+        self.theta = least_curvature * max(norm, 1.0)
 
     @cached_property
     def jacobian_bound(self) -> float:
@@ -32,30 +39,30 @@ class PublishedScales:
         return min(math.sqrt(point.total_n) * columns, math.sqrt(point.total_m) * rows)
 
     def next_shift(self, shift: float, trial: Trial, hidden_curvature: float) -> float:
-        return 10 * shift + self._options.initial_shift  # the sum of μ, 10 μ, 100 μ, …
+        return _PUBLISHED_GROWTH * shift + self._first_shift  # the sum of μ, 10 μ, 100 μ, …
 
     def raised_penalty(self, least: float) -> float:
-        return least + 1e-4
+        return least + _PUBLISHED_MARGIN
 
     def shortest_step(self, trial: Trial) -> float:
-        return 1e-6
+        return _PUBLISHED_SHORTEST
 
 
 class RelativeScales:
     """The same quantities in the problem's own units."""
 
     def __init__(
-        self, options: "InexactNewton", point: Point, evaluator: Evaluator, gamma: float = 0.0
+        self, least_curvature: float, first_shift: float, point: Point, gamma: float = 0.0
     ) -> None:
-        self._options, self._point, self._gamma = options, point, gamma
+        self._first_shift, self._point, self._gamma = first_shift, point, gamma
         self._length = max(point.x_norm, 1.0)
         # Where W vanishes, the gradient alone gives the units of f.
         linear = point.gradient_norm / self._length
-        is_curved = point.hessian_norm > 1e-8 * linear  # and not a sum that cancels
+        is_curved = point.hessian_norm > _CANCELLED * linear
         self.curvature = point.hessian_norm if is_curved else linear or 1.0
-        self._metric_norm = evaluator.metric_norm
-        in_metric = min(self.curvature / self._metric_norm, evaluator.problem._metric_curvature)
-        self.theta = options.least_curvature * in_metric
+        self._metric_norm, structure = point.evaluator.metric_norm, point.evaluator.structure
+        in_metric = min(self.curvature / self._metric_norm, structure.metric_curvature)
+        self.theta = least_curvature * in_metric
 
     @cached_property
     def weight(self) -> float:
@@ -84,26 +91,25 @@ class RelativeScales:
 
     @property
     def jacobian_bound(self) -> float:
-        return 1.2 * self._point.jacobian_norm  # the estimate is from below
+        return _NORM_MARGIN * self._point.jacobian_norm
 
     def next_shift(self, shift: float, trial: Trial, hidden_curvature: float) -> float:
         point = self._point
-        # With no curvature at all, this shift gives a step of ‖x‖ / initial_shift.
-        least = self._options.initial_shift * point.residual(self.weight) / self._length
+        # With no curvature at all, this shift gives a step of ‖x‖ / first_shift.
+        least = self._first_shift * point.residual(self.weight) / self._length
         if not trial.metric_square:
-            return max(4 * shift, least / self._metric_norm)
+            return max(_GROWTH * shift, least / self._metric_norm)
         # Mirror the most negative curvature seen.
-        mirrored = (
-            shift + 2 * max(-trial.curvature, hidden_curvature * trial.square) / trial.metric_square
-        )
+        lacking = max(-trial.curvature, hidden_curvature * trial.square)
+        mirrored = shift + 2 * lacking / trial.metric_square
         least *= trial.square / trial.metric_square
-        return max(4 * shift, mirrored, least, 4 * self.theta)
+        return max(_GROWTH * shift, mirrored, least, _GROWTH * self.theta)
 
     def raised_penalty(self, least: float) -> float:
-        return 1.1 * least
+        return _MARGIN * least
 
     def shortest_step(self, trial: Trial) -> float:
-        return 1e-10 * self._length / max(math.sqrt(trial.square), self._length)
+        return SHORTEST * self._length / max(math.sqrt(trial.square), self._length)
 
 
 Scales: TypeAlias = PublishedScales | RelativeScales

@@ -5,42 +5,83 @@ The step (d, δ) solves the primal-dual equations up to the residual (ρ, r):
     W d + Aᵀδ = −∇L + ρ,        A d = −c + r.                                        (3.11)
 """
 
+import abc
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
+
+from ..primal_dual.system import Trial
 
 
-@dataclass(frozen=True)
-class Trial:
-    slope: float  # gᵀd
-    curvature: float  # dᵀW d, the shift included
-    square: float  # ‖d‖²
-    metric_square: float  # dᵀM d
-    image: float  # ‖A d‖
-    dual_residual: float  # ‖ρ‖
-    primal_residual: float  # ‖r‖
-
-
-@dataclass(frozen=True)
-class SmartTests:
-    """The tests at one iterate, with the penalty π of the last iteration."""
+@dataclass(frozen=True, kw_only=True)
+class TerminationTests(abc.ABC):
+    """What ends the Krylov solve of a step: the SMART tests, or what stands in for them."""
 
     optimality: float  # ‖∇L‖
     infeasibility: float  # ‖c‖
     weight: float  # ω, which gives c the units of ∇L; the paper's is 1
-    jacobian_bound: Callable[[], float]  # at least ‖A‖; it costs products, and is seldom needed
-    penalty: float
     theta: float
     kappa: float
+    is_convex: bool = False  # section 7: then no test looks for curvature
+
+    def verdict(self, residual: float, measure: Callable[[], Trial]) -> str | None:
+        """The test that a Krylov iterate passes. Most fail by ‖(ρ, ωr)‖, and need no measuring."""
+        return self.passed_by(measure()) if residual <= self.largest_residual else None
+
+    @abc.abstractmethod
+    def passed_by(self, trial: Trial) -> str | None: ...
+
+    @abc.abstractmethod
+    def needs_modification(self, trial: Trial) -> bool: ...
+
+    def tightened(self, forcing: float) -> Self:
+        return replace(self, kappa=min(self.kappa, forcing))
+
+    @property
+    def first_residual(self) -> float:
+        return math.hypot(self.optimality, self.weight * self.infeasibility)
+
+    @property
+    def largest_residual(self) -> float:
+        """That a test may accept."""
+        return self.kappa * self.first_residual
+
+    def is_accurate(self, trial: Trial) -> bool:
+        residual = math.hypot(trial.dual_residual, self.weight * trial.primal_residual)
+        return residual <= self.kappa * self.first_residual  # (4.2)
+
+    def is_plainly_curved(self, trial: Trial) -> bool:
+        return self.is_convex or trial.curvature / 2 >= self.theta * trial.metric_square  # ≥ θΥ
+
+
+@dataclass(frozen=True, kw_only=True)
+class SmartTests(TerminationTests):
+    """The tests at one iterate, with the penalty π of the last iteration."""
+
+    jacobian_bound: Callable[[], float]  # at least ‖A‖; it costs products, and is seldom needed
+    penalty: float
     epsilon: float
     beta: float
     psi: float
     tau: float
+    sigma: float  # τ (1 − ε), for the largest ε
     dual_forcing: tuple[float, float] | None = None
-    is_convex: bool = False  # section 7: then no test looks for curvature
 
-    def verdict(self, trial: Trial) -> str | None:
+    def passed_by(self, trial: Trial) -> str | None:
         return "I" if self.test_one(trial) else "II" if self.test_two(trial) else None
+
+    def tightened(self, forcing: float) -> Self:
+        """With the κ, ε and β of a step whose forcing term is η."""
+        c = self.weight * self.infeasibility
+        share = forcing * self.first_residual / c if c else math.inf
+        tests = super().tightened(forcing)
+        return replace(tests, epsilon=min(self.epsilon, share), beta=min(self.beta, share))
+
+    @property
+    def largest_residual(self) -> float:
+        of_test_two = math.hypot(self.epsilon, self.beta) * self.weight * self.infeasibility
+        return max(super().largest_residual, of_test_two)
 
     def model_reduction(self, trial: Trial, penalty: float) -> float:
         return -trial.slope + penalty * (self.infeasibility - trial.primal_residual)  # (2.7)
@@ -48,20 +89,15 @@ class SmartTests:
     def reduces_model(self, trial: Trial) -> bool:
         """The Model Reduction Condition (3.12)."""
         c, r = self.infeasibility, trial.primal_residual
-        sigma = self.tau * (1 - self.epsilon)
-        required = self._curvature_term(trial) + sigma * self.penalty * max(c, r - c)
+        required = self._curvature_term(trial) + self.sigma * self.penalty * max(c, r - c)
         return self.model_reduction(trial, self.penalty) >= required
 
     def test_one(self, trial: Trial) -> bool:
-        c = self.weight * self.infeasibility
-        residual = math.hypot(trial.dual_residual, self.weight * trial.primal_residual)
-        if not residual <= self.kappa * math.hypot(self.optimality, c):  # (4.2)
-            return False
         if self.dual_forcing:  # section 7
-            first, second = self.dual_forcing
+            (first, second), c = self.dual_forcing, self.weight * self.infeasibility
             if not trial.dual_residual <= max(first * self.optimality, second * c):
                 return False
-        return self.reduces_model(trial)
+        return self.is_accurate(trial) and self.reduces_model(trial)
 
     def test_two(self, trial: Trial) -> bool:
         c = self.infeasibility
@@ -78,7 +114,7 @@ class SmartTests:
 
     def lacks_curvature(self, trial: Trial) -> bool:
         """(4.7b) and (4.7c), the opposite of (4.4)."""
-        if self.is_convex or self._is_plainly_curved(trial):
+        if self.is_plainly_curved(trial):
             return False
         tangential, normal = self.component_bounds(trial)
         return trial.curvature / 2 < self.theta * tangential and self.psi * normal < tangential
@@ -96,11 +132,8 @@ class SmartTests:
             share = (least / max(self.jacobian_bound(), least)) ** 2
         return (1 - share) * trial.metric_square, share * trial.metric_square
 
-    def _is_plainly_curved(self, trial: Trial) -> bool:
-        return trial.curvature / 2 >= self.theta * trial.metric_square  # and Υ is no more
-
     def _curvature_term(self, trial: Trial) -> float:
         """max(½ dᵀW d, θ Υ)."""
-        if self.is_convex or self._is_plainly_curved(trial):
+        if self.is_plainly_curved(trial):
             return max(trial.curvature / 2, 0.0)
         return max(trial.curvature / 2, self.theta * self.component_bounds(trial)[0])

@@ -2,45 +2,28 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
+from functools import cache, partial
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ..checks import Vector
+from ..algebra import Operator, Vector
 from ..evaluation import Point
-from ..krylov import Ending
-from ..linear import Operator
-from ..stopping import Estimate
-from .safeguards import hidden_negative_curvature
+from ..globalization import Accepted, Estimate, Move, Stall
+from ..krylov import Ending, KrylovSolver
+from ..primal_dual.solvers import Solvers, hidden_negative_curvature
+from ..primal_dual.system import PrimalDualSystem, Trial
+from ..running import Targets
+from ..running.loop import preconditioner_advice
 from .scales import Scales
-from .smart import Trial
-from .solvers import Solvers
-from .system import PrimalDualSystem
+from .smart import TerminationTests
 
-if TYPE_CHECKING:
-    from .options import InexactNewton
+_MOST_MODIFICATIONS = 40  # of W in one step [cap]
+_MOST_CONFIRMATIONS = 3  # real products that may refute the solver's own residual [cap]
+_INTERVAL, _PLAIN_INTERVAL = 10, 100  # iterations between looks at W; unpreconditioned [tuned]
+LOOSEST = 0.5  # the relative residual above which a step says nothing of the solution [tuned]
 
-_MOST_MODIFICATIONS = 40
-_MOST_CONFIRMATIONS = 3
-
-
-class StepTests(Protocol):
-    """The SMART tests, or what stands in for them."""
-
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    @property
-    def kappa(self) -> float: ...
-
-    @property
-    def is_convex(self) -> bool: ...
-
-    def verdict(self, trial: Trial) -> str | None: ...
-
-    def needs_modification(self, trial: Trial) -> bool: ...
-
-
-Tests = TypeVar("Tests", bound=StepTests)
+Tests = TypeVar("Tests", bound=TerminationTests)
 
 
 @dataclass(frozen=True)
@@ -52,66 +35,73 @@ class Step(Generic[Tests]):
     test: str | None  # the test that accepted the step
     ending: Ending | None  # or why the Krylov solver gave up; with neither, it met its limit
     hidden_curvature: float  # the size of negative curvature seen beside the step
+    estimate: Estimate | None = None  # for the stopping test
+
+    @property
+    def direction(self) -> Vector:
+        return self.solution[: self.system.point.n]
+
+    @property
+    def dual(self) -> Vector:
+        """δ/ω."""
+        return self.solution[self.system.point.n :]
 
     @property
     def relative_residual(self) -> float:
-        trial, system = self.trial, self.system
-        residual = math.hypot(trial.dual_residual, system.weight * trial.primal_residual)
-        return residual / (system.point.residual(system.weight) or 1.0)
+        trial, weight = self.trial, self.system.weight
+        residual = math.hypot(trial.dual_residual, weight * trial.primal_residual)
+        return residual / (self.tests.first_residual or 1.0)
 
-    @property
-    def is_swamped(self) -> bool:
-        """Whether δ has run off along the null space of Aᵀ, which leaves d to rounding error."""
-        system, point = self.system, self.system.point
-        if not point.total_m or system.preconditioner or self.relative_residual <= 1e-6:
-            return False
-        dual = system.weight * point.space.norm(self.solution[point.n :]) * point.jacobian_norm
-        return dual > 1e10 * point.residual(system.weight)
+    def move(self, accepted: Accepted, multipliers: Vector, **details: float) -> Move:
+        record = {"test": self.test or "none", "shift": self.system.shift, **details}
+        record |= {"step_length": accepted.length, "corrected": accepted.corrected}
+        return Move(accepted.values, multipliers, self.estimate, record)
 
-    def estimate(self, from_small_residuals: bool) -> Estimate | None:
-        """The step as a measure of the way left, unless the solver or the shift held it back.
-
-        Any shift can hide a flat direction, but minima that are not isolated always need one.
-        """
-        trial, system = self.trial, self.system
-        is_solved = self.relative_residual <= min(self.tests.kappa, 0.5)
-        allowed = abs(trial.curvature) / 2 if from_small_residuals else 0.0
-        is_cut_short = self.ending not in (None, Ending.SOLVED)
-        if is_cut_short or not is_solved or system.shift * trial.metric_square > allowed:
-            return None
-        return Estimate(self.solution[: system.point.n], trial.curvature)
+    def stall(self, event: str) -> Stall:
+        if self.test or self.ending is Ending.SOLVED:
+            remedy = (
+                "Test the derivatives with check_derivatives; if they are right, tol may be below "
+                "the noise in f and c."
+            )
+        elif self.ending is Ending.BREAKDOWN:
+            remedy = (
+                f"The Krylov solver ended in {self.ending.value}. Test the derivatives and the "
+                "preconditioner with check_derivatives."
+            )
+        else:
+            advice = preconditioner_advice(self.system.preconditioner is not None)
+            remedy = f"{advice}, unless check_derivatives finds a fault."
+        return Stall(f"{event} {remedy}", self.estimate)
 
 
 @dataclass(frozen=True)
 class StepComputation:
-    options: "InexactNewton"
     solvers: Solvers
     metric: Operator | None
+    limit: int | None  # on the iterations with one matrix; None is n + m
+    convex_shift: float
 
     def __call__(
         self,
         point: Point,
+        targets: Targets,
         scales: Scales,
         tests: Tests,
         forcing: float,
         shift: float,
         gamma: float = 0.0,
     ) -> Step[Tests]:
-        """A step whose residual is within `forcing`, from the first `shift` on."""
-        convex_shift = math.inf if self.options.convex_shift is None else self.options.convex_shift
-        initial = point.residual(scales.weight)
-        solution = np.zeros(point.n + point.m)
-        was_singular = False
+        """A step that passes the tests as `forcing` tightens them, from the first `shift` on."""
+        solution, was_singular = np.zeros(point.n + point.m), False
+        shift = 0.0 if targets.are_met else shift  # it would hide how far the solution is
         for modifications in range(_MOST_MODIFICATIONS):
-            shift = min(shift, convex_shift)
-            tests = replace(tests, is_convex=shift >= convex_shift)
+            shift = min(shift, self.convex_shift)
+            tests = replace(tests, is_convex=shift >= self.convex_shift)
             system = PrimalDualSystem(point, self.metric, scales.weight, shift, gamma)
-            residual = system.right_hand_side()
-            if modifications:  # restart from the last trial step, unless zero is closer
-                system.confirm(solution, residual)
-                if self.options.safeguards and not point.space.norm(residual) <= initial:
-                    solution, residual = np.zeros_like(solution), system.right_hand_side()
-            step = self._solve(system, tests, solution, residual, forcing * initial)
+            residual = (
+                self._restart(system, solution) if modifications else system.right_hand_side()
+            )
+            step = self._solve(system, tests, forcing, solution, residual)
             if tests.is_convex or (step.test and not step.hidden_curvature):
                 break
             # Assumption 1(e). A shift mends a singular W but not a singular A, so try it once.
@@ -120,37 +110,68 @@ class StepComputation:
                 break
             was_singular |= is_singular
             shift = scales.next_shift(shift, step.trial, step.hidden_curvature)
-        return step
+        return replace(step, estimate=_estimate(step, targets))
 
     def _solve(
-        self,
-        system: PrimalDualSystem,
-        tests: Tests,
-        solution: Vector,
-        residual: Vector,
-        accuracy: float,
+        self, system: PrimalDualSystem, tests: Tests, forcing: float, z: Vector, residual: Vector
     ) -> Step[Tests]:
         """Iterate on one matrix, until a test holds, W must be modified or the solver ends."""
-        remaining = self.options.max_inner_iterations or system.point.total_size
-        # Early iterates are far from the null space of A, so their curvature misleads (section 6).
-        interval = 10 if system.preconditioner else 100
+        tightened, remaining = tests.tightened(forcing), self.limit or system.point.total_size
+        interval = _INTERVAL if system.preconditioner else _PLAIN_INTERVAL
         for _ in range(_MOST_CONFIRMATIONS):
-            for solver, ending in self.solvers.iterate(system, solution, residual, remaining):  # noqa: B007
+            for solver, ending in self.solvers.iterate(system, z, residual, remaining):  # noqa: B007
                 remaining -= 1
-                is_accurate = solver.residual_norm <= accuracy
-                if is_accurate or solver.iterations % interval == 0:
-                    solver.synchronize()
-                    trial = system.measure(solution, residual)
-                    if is_accurate if tests.verdict(trial) else tests.needs_modification(trial):
-                        break
+                measure = cache(partial(system.measure, solver))
+                if tightened.verdict(solver.residual_norm, measure):
+                    break
+                # Early iterates are far from the null space of A, so their curvature misleads.
+                is_late = not solver.residual_norm > forcing * tests.first_residual
+                is_due = is_late or solver.iterations % interval == 0
+                if is_due and tests.needs_modification(measure()):
+                    break
             solver.synchronize()
-            hidden = 0.0
-            if self.options.safeguards:
-                hidden = hidden_negative_curvature(solver, system.point)
-            del solver  # frees its vectors
-            # Recurrences drift: only a real product may accept a step or modify W.
-            trial = system.confirm(solution, residual)
-            test = tests.verdict(trial)
+            hidden = self._hidden_curvature(solver, system.point)
+            del solver, measure  # frees its vectors
+            # Recurrences drift, so a real product confirms the decision. Rounding may keep its
+            # residual above a tight κ, and the theory asks only for the options' own constants.
+            trial = system.confirm(z, residual)
+            test = tests.passed_by(trial)
             if test or ending or not remaining or tests.needs_modification(trial):
                 break
-        return Step(solution, trial, system, tests, test, ending, hidden)
+        return Step(z, trial, system, tests, test, ending, hidden)
+
+    def _restart(self, system: PrimalDualSystem, solution: Vector) -> Vector:
+        """The residual to go on from after a modification: that of the last trial step."""
+        residual = np.empty_like(solution)
+        system.confirm(solution, residual)
+        return residual
+
+    def _hidden_curvature(self, solver: KrylovSolver, point: Point) -> float:
+        return 0.0
+
+
+class GuardedStepComputation(StepComputation):
+    """Restarts from zero where that is closer, and looks for negative curvature beside the step."""
+
+    def _restart(self, system: PrimalDualSystem, solution: Vector) -> Vector:
+        point, residual = system.point, super()._restart(system, solution)
+        if point.space.norm(residual) <= point.residual(system.weight):
+            return residual
+        solution[:] = 0
+        return system.right_hand_side()
+
+    def _hidden_curvature(self, solver: KrylovSolver, point: Point) -> float:
+        return hidden_negative_curvature(solver, point)
+
+
+def _estimate(step: Step[Any], targets: Targets) -> Estimate | None:
+    """The step as a measure of the way left, unless the solver or the shift held it back.
+
+    Any shift can hide a flat direction, but minima that are not isolated always need one.
+    """
+    is_solved = step.relative_residual <= min(step.tests.kappa, LOOSEST)
+    allowed = abs(step.trial.curvature) / 2 if targets.are_met else 0.0
+    is_cut_short = step.ending not in (None, Ending.SOLVED)
+    if is_cut_short or not is_solved or step.system.shift * step.trial.metric_square > allowed:
+        return None
+    return Estimate(step.direction, step.trial.curvature)

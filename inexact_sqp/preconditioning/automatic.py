@@ -5,29 +5,24 @@ without one are left alone.
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ..checks import Vector
-from ..linear import InPlaceOperator
+from ..algebra import InPlaceOperator, Vector
+from ..evaluation import Logbook, Point
 from ..solves import Csr
 from ..solves.factorization import is_crowded
 from .blocks import Blocks, BlockSolve
 from .chooser import Chooser
 from .controls import Transform
 from .direct import Direct
-from .logbook import Logbook
 from .matrices import Matrices, entries_of, stand_in
 from .methods import Method, Request, block_methods
 from .range_space import RangeSpace, is_network
 from .state_equation import StateEquation
-
-if TYPE_CHECKING:
-    from ..evaluation import Point
 
 _SMALL = 2000  # up to this n + m, GMRES without restarts needs no help, and sees saddle points
 _LONG_STEP = 200  # products with A, without a preconditioner
@@ -55,7 +50,7 @@ class AutomaticPreconditioner:
     def is_active(self) -> bool:
         return self._matrices is not None
 
-    def prepare(self, point: "Point") -> None:
+    def prepare(self, point: Point) -> None:
         """Decide for the step from this point."""
         if not point.m or point.n + point.m <= _SMALL:
             return
@@ -69,7 +64,7 @@ class AutomaticPreconditioner:
             else:
                 self._matrices = None
 
-    def __call__(self, point: "Point", shift: float, diagonal: Vector | None) -> InPlaceOperator:
+    def __call__(self, point: Point, shift: float, diagonal: Vector | None) -> InPlaceOperator:
         if point.multipliers is not self._multipliers:  # they were reset
             self._read(point)
         assert self._matrices
@@ -81,7 +76,7 @@ class AutomaticPreconditioner:
         self._plain = self._plain or self._chooser(self._request(self._matrices))
         return self._plain
 
-    def _read(self, point: "Point") -> None:
+    def _read(self, point: Point) -> None:
         self._matrices = self._plain = None  # free them first
         self._multipliers = point.multipliers
         if (jacobian := entries_of(point.jacobian)) is not None:
@@ -101,7 +96,7 @@ class AutomaticPreconditioner:
 
         return Request(sum(matrices.jacobian.shape), blocks, lambda: matrices, embed)
 
-    def _methods(self, point: "Point", matrices: Matrices, was_long: bool) -> list[Method]:
+    def _methods(self, point: Point, matrices: Matrices, was_long: bool) -> list[Method]:
         is_hard, logbook = _is_ill_conditioned(matrices.jacobian), self._logbook
         if not (is_hard or (was_long and matrices.is_exact)):
             return []

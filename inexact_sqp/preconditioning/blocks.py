@@ -16,10 +16,8 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from ..checks import Vector
-from ..linear import Operator
+from ..algebra import Operator, Vector, VectorSpace
 from ..solves import USES, Inverses, Solves, System
-from ..space import VectorSpace
 from .controls import Transform
 from .diagnosis import contraction
 from .lumping import Observation, Response, row_signs

@@ -11,13 +11,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..checks import Vector
-from ..linear import InPlaceOperator
+from ..algebra import InPlaceOperator, Vector
+from ..evaluation import Logbook
 from ..result import Status, Stop
 from .blocks import Prospect
 from .controls import Transform
 from .diagnosis import POOR, USELESS, fault
-from .logbook import Logbook
 from .methods import Method, OnBlocks, Request
 
 _WINDOW, _TURN = 15, 10  # iterations over which a pace is measured; for a method on trial

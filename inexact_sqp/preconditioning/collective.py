@@ -6,9 +6,8 @@ that share a matrix and are coupled point by point.
 
 import numpy as np
 
-from ..checks import Vector
+from ..algebra import Vector, VectorSpace
 from ..solves.multigrid import compiled_levels
-from ..space import VectorSpace
 from .blocks import Blocks, BlockSolve, Prospect
 
 NAME = "collective"

@@ -6,11 +6,9 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ..checks import Vector
-from ..linear import Operator, Product, compressed
-from ..norms import gain
+from ..algebra import Operator, Product, Vector, VectorSpace, gain
+from ..algebra.linear import compressed
 from ..solves import Budget, Inverse, Solves, solved
-from ..space import VectorSpace
 from .matrices import entries_of, positive
 
 Transform: TypeAlias = Callable[[Vector], None]  # overwrites a vector with its image

@@ -1,7 +1,7 @@
 """How good the state solves are on the true c_y, and what to tell the user if they are no good."""
 
+from ..algebra import VectorSpace
 from ..solves import Inverses, Solves, System, measure
-from ..space import VectorSpace
 
 POOR, USELESS = 0.3, 0.75  # shares of an error that a state solve leaves
 _ACCURACY, _MOST_SOLVES = 0.15, 8  # of the trial

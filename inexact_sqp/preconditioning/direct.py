@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..evaluation import Logbook
 from ..solves import Plan, System
 from .blocks import Prospect
 from .controls import Transform, in_place
-from .logbook import Logbook
 from .matrices import Matrices
 from .methods import Request
 

@@ -4,9 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..checks import Vector
-from ..linear import Operator
-from ..space import VectorSpace
+from ..algebra import Operator, Vector, VectorSpace
 from .controls import Transform
 
 _LEAST_SHARE = 0.05  # that a rough vector must get of a matrix's lumped form

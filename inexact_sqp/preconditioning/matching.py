@@ -7,7 +7,7 @@ stand for its inverse. A mode on which c_y, S and W_yy commute then has eigenval
 
 import numpy as np
 
-from ..checks import Vector
+from ..algebra import Vector
 from ..solves import solved
 from .blocks import Blocks, BlockSolve, Prospect
 

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..checks import Vector
-from ..linear import Operator
+from ..algebra import Operator, Vector
 from ..solves import Csr
 
 _MOST_ENTRIES = 100  # a row and column, on average

@@ -12,8 +12,7 @@ import math
 
 import numpy as np
 
-from ..checks import Vector
-from ..space import VectorSpace
+from ..algebra import Vector, VectorSpace
 from . import triangular
 from .blocks import Blocks, BlockSolve, Prospect
 

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ..checks import Vector
-from ..linear import Operator
+from ..algebra import Operator, Vector
 from ..solves import Budget, Inverse, solved
 from .blocks import Prospect
 from .controls import Transform

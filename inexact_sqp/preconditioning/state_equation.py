@@ -7,11 +7,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from ..checks import Vector
-from ..linear import Operator
+from ..algebra import Operator, Vector, VectorSpace
 from ..solves import Budget, Csr, Indices, Inverse
 from ..solves.factorization import is_crowded
-from ..space import VectorSpace
 from .blocks import Blocks, BlockSolve
 from .controls import HessianCost, Transform
 from .matrices import Matrices, positive

@@ -6,10 +6,8 @@ depend on the mesh (Biros and Ghattas, 2005). They grow as R shrinks.
 
 import numpy as np
 
-from ..checks import Vector
-from ..linear import Operator
+from ..algebra import Operator, Vector, VectorSpace
 from ..solves import Solves
-from ..space import VectorSpace
 from .blocks import Blocks, BlockSolve, Prospect
 from .controls import Transform
 

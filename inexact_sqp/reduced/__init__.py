@@ -1,5 +1,4 @@
-"""Reduced secant methods: they need solves with the Jacobian, and no second derivatives."""
+"""Gilbert's reduced methods, whose boxes are in `secant.py` (1988) and `piecewise.py` (1997).
 
-from .options import PiecewiseLineSearch, ReducedSecant
-
-__all__ = ["PiecewiseLineSearch", "ReducedSecant"]
+They need solves with the Jacobian, and no second derivatives.
+"""

@@ -1,15 +1,19 @@
 """Whether a step was tangent enough for its pair (γ, δ) to describe the reduced Hessian."""
 
-from ..loop import State
+from ..evaluation import Resumable, entries
+
+_FIRST_MISS = 0.1  # the right side of (5.2) over its left, in the first iteration [section 5]
 
 
-class UpdateCriterion:
+class UpdateCriterion(Resumable):
     """Either ‖r‖ ≤ ‖t‖, or (5.2) of Gilbert (1997): ‖r‖ ≤ μ ‖e‖ ‖t‖.
 
     e is the first piece of the last but one iteration that updated H, and until there is such an
     iteration, of the last. μ makes the first iteration miss the criterion tenfold. That needs
     r ≠ 0, so from a feasible start the first iteration that has both components sets μ.
     """
+
+    saved = entries("_factor", "_latest", "_updated")
 
     def __init__(self, kind: str | None) -> None:
         self._kind = kind
@@ -23,15 +27,8 @@ class UpdateCriterion:
         if self._kind != "published":
             return self._kind is None or transversal <= tangent
         if not self._factor and reference * tangent:
-            self._factor = 0.1 * transversal / (reference * tangent)
+            self._factor = _FIRST_MISS * transversal / (reference * tangent)
         return transversal <= self._factor * reference * tangent
 
     def note_update(self) -> None:
         self._updated = [*self._updated[-1:], self._latest]
-
-    def save(self) -> State:
-        return {"factor": self._factor, "latest": self._latest, "updated": self._updated}
-
-    def restore(self, state: State) -> None:
-        self._factor, self._latest = state["factor"], state["latest"]
-        self._updated = state["updated"]

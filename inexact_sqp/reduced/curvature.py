@@ -4,18 +4,23 @@ import math
 
 import numpy as np
 
-from ..checks import ROUNDING, Vector, as_vector
-from ..evaluation import Evaluator, Point
-from ..linear import InPlaceOperator, OperatorLike
-from ..loop import State
+from ..algebra import ROUNDING, InPlaceOperator, OperatorLike, Vector
+from ..evaluation import Evaluator, Point, Resumable, entries
+
+_LEAST_STEP = 1e-10  # the share of ‖x‖ below which a step shows no curvature [rounding]
+_PROBE, _ZERO_SIZE = 1e-6, 1e-3  # a probe's relative step; the size of an entry that is 0 [tuned]
+_DROWNED = 1e-6  # the share of f's size that the curvature's rounding error may reach [tuned]
+_MOST_EXCESS = 1e3  # of ∇²L over ∇²f, where it has been measured anew [tuned]
 
 
-class Curvature:
+class Curvature(Resumable):
     """A multiple of the identity, as the evaluator's `hessian_model`.
 
     Steps may see only the small eigenvalues, so ∇²f is probed too whenever ‖x‖ has doubled or
     halved.
     """
+
+    saved = entries("along_step", "_of_objective", "_probed_norm")
 
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator = evaluator
@@ -35,43 +40,28 @@ class Curvature:
 
         return InPlaceOperator((point.n, point.n), apply, apply)
 
-    def save(self) -> State:
-        return {
-            "along_step": self.along_step,
-            "of_objective": self._of_objective,
-            "probed_norm": self._probed_norm,
-        }
-
-    def restore(self, state: State) -> None:
-        self.along_step, self._of_objective = state["along_step"], state["of_objective"]
-        self._probed_norm = state["probed_norm"]
-
     def note_step(self, old: Point, new: Point, old_gradient: Vector) -> None:
         """Both gradients are the Lagrangian's, at the old multipliers."""
         work = new.x - old.x
         length = old.space.norm(work)
-        if length > 1e-10 * old.x_norm:
+        if length > _LEAST_STEP * old.x_norm:
             change = np.subtract(new.lagrangian_gradient, old_gradient, out=work)
             self.along_step = old.space.norm(change) / length
 
-    def forget_the_distant(self, point: Point) -> None:
-        """Measure anew a curvature that would drown f in rounding: it may be from far away."""
+    def renew_if_stale(self, point: Point) -> None:
+        """Measure anew a curvature whose rounding error would hide f: it may be from far away."""
         size = point.x_norm
         rounding = ROUNDING * self.size(point) * size * size
-        if rounding > 1e-6 * (abs(point.f) + point.gradient_norm * size):
+        if rounding > _DROWNED * (abs(point.f) + point.gradient_norm * size):
             self._of_objective = self._probe(point)
-            self.along_step = min(self.along_step, 1e3 * self._of_objective)
+            self.along_step = min(self.along_step, _MOST_EXCESS * self._of_objective)
 
     def _probe(self, point: Point) -> float:
         """The gain of ∇²f along a fixed rough direction."""
         space = point.space
-        step = 1e-6 * space.probe(point.n) * np.where(point.x, point.x, 1e-3)
+        step = _PROBE * space.probe(point.n) * np.where(point.x, point.x, _ZERO_SIZE)
         x = point.x + step
         if not self._evaluator.values(x).is_finite:
             return 0.0
-        change = space.norm(self._gradient(x) - self._gradient(point.x))
+        change = space.norm(self._evaluator.gradient(x) - self._evaluator.gradient(point.x))
         return change / space.norm(step) if math.isfinite(change) else 0.0
-
-    def _gradient(self, x: Vector) -> Vector:
-        self._evaluator.counts.gradient += 1
-        return as_vector(self._evaluator.problem.gradient(x.copy()), x.size, "gradient(x)").copy()

@@ -9,18 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..checks import Vector, as_vector
+from ..algebra import Operator, Product, Vector, VectorSpace, as_vector
 from ..evaluation import Point
-from ..linear import Operator, Product
-from ..monitor import Monitor
-from ..space import VectorSpace
+from ..globalization.restoration import EXACT
+from ..running import Monitor
 
-EXACT = 1e-12  # the accuracy that stands for an exact solve
-_LARGEST_DEFECT = 0.1  # in a user's decomposition; their own solves may be inexact
-
-
-class RankDeficient(Exception):
-    """A has no right inverse here, or none that can be computed."""
+_LARGEST_DEFECT = 0.1  # in a user's decomposition; their own solves may be inexact [tuned]
 
 
 class Decomposition(abc.ABC):
@@ -30,7 +24,7 @@ class Decomposition(abc.ABC):
     # Near the inverse of the reduced Hessian's dominant part, where one is known.
     inverse_metric: Product | None = None
     monitor: Monitor | None = None  # counts the iterations of solves
-    limit = 1000  # on the iterations of one
+    limit = 1000  # on the iterations of one, until a driver sets its own
 
     def __init__(self, space: VectorSpace, n: int, m: int, size: int) -> None:
         self.space, self.n, self.m = space, n, m

@@ -3,14 +3,15 @@
 import math
 from functools import cached_property
 
-from ..checks import Vector
+from ..algebra import Vector
 from ..evaluation import Evaluator, Point, Values
-from ..monitor import Monitor
+from ..globalization.restoration import RankDeficient
+from ..running import Monitor
 from .curvature import Curvature
-from .decomposition import Decomposition, Given, OperatorPair, RankDeficient
+from .decomposition import Decomposition, Given, OperatorPair
 from .orthogonal import LARGEST_BASIS, Projections, SmoothBasis, Unconstrained
 
-_RUNAWAY = 1e6  # of ‖∇L‖ over ‖∇f‖, from which the last λ is no guess to start from
+_RUNAWAY = 1e6  # of ‖∇L‖ over ‖∇f‖, from which the last λ is no guess to start from [tuned]
 
 
 class Frame(Point):
@@ -27,7 +28,7 @@ class Frame(Point):
         self.reduced_gradient, change = self.decomposition.reduce(residual, accuracy)
         self.multipliers, self.multiplier_change = self.multipliers - change, space.norm(change)
         self.jacobian.apply_transposed(change, residual, -1.0, add=True)
-        self._drop("optimality", "optimality_noise")
+        self.forget("optimality", "optimality_noise")
         if not math.isfinite(self.optimality + space.norm(self.reduced_gradient)):
             raise RankDeficient
 
@@ -41,7 +42,7 @@ class Frame(Point):
 
     def release(self) -> None:
         super().release()
-        self._drop("decomposition")
+        self.forget("decomposition")
 
 
 class Frames:
@@ -106,8 +107,7 @@ class Frames:
         if point.total_m > point.total_n:
             raise RankDeficient
         if problem.decomposition is not None:
-            is_spared = problem._operators_spare_arguments
-            pair = problem.decomposition(point.x if is_spared else point.x.copy())
+            pair = problem.decomposition(*point.arguments(point.x))
             if isinstance(pair, OperatorPair):
                 return pair.source
             given = Given(pair, point)

@@ -12,13 +12,11 @@ import abc
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..checks import Vector
-from ..linear import Product
-from ..loop import State
-from ..space import VectorSpace
+from ..algebra import Product, Vector, VectorSpace
+from ..evaluation import State
 
-LARGEST_DENSE = 500
-_MOST_PAIRS, _LEAST_PAIRS, _BUDGET = 100, 10, 1 << 25  # the last in numbers: 256 MiB
+_LARGEST_DENSE = 500  # the order up to which H is an array [tuned]
+_MOST_PAIRS, _LEAST_PAIRS, _BUDGET = 100, 10, 1 << 25  # the last in numbers: 256 MiB [cap]
 
 
 class InverseHessian(abc.ABC):
@@ -143,7 +141,7 @@ class LimitedMemory(InverseHessian):
 def inverse_hessian(
     space: VectorSpace, size: int, first: Product | None, stretch: float, memory: int | None
 ) -> InverseHessian:
-    if memory is None and space.ranks == 1 and size <= LARGEST_DENSE:
+    if memory is None and space.ranks == 1 and size <= _LARGEST_DENSE:
         return Dense(space, size, first, stretch)
     affordable = _BUDGET * space.ranks // (2 * max(space.total(size), 1))
     pairs = memory or min(max(affordable, _LEAST_PAIRS), _MOST_PAIRS)

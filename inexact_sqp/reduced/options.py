@@ -1,19 +1,28 @@
-"""The drivers `ReducedSecant` and `PiecewiseLineSearch`, and their options."""
+"""`ReducedSecant` and `PiecewiseLineSearch`: their options, and the parts they choose."""
 
 import abc
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self
+from functools import partial
+from typing import Any, ClassVar, Literal, Self, TypeAlias
 
-from ..checks import check_choice, check_integer, check_number
-from ..driver import Driver
+from ..algebra import check_integer, check_number
 from ..evaluation import Evaluator, Point
-from ..loop import Iteration
-from ..monitor import Monitor
-from ..stopping import StoppingTest
-from .decomposition import EXACT
-from .piecewise import PiecewiseIteration
-from .secant import SecantIteration
+from ..globalization.restoration import EXACT
+from ..running import Driver, Iteration, Monitor
+from ..running.stopping import StoppingTest
+from .criterion import UpdateCriterion
+from .frame import Frame, Frames
+from .iteration import Algorithm, ReducedIteration
+from .penalties import Bonnans, Following, MaynePolak, Norm, PenaltyRule
+from .piecewise import PiecewiseSearch
+from .probes import Probes
+from .search import Search
+from .secant import LongitudinalSearch
+from .steps import MeasuredSteps, Steps
 from .stopping import AbsoluteTest, ReductionTest
+
+NewRule: TypeAlias = Callable[[Norm, float | None, Frame], PenaltyRule]
 
 _PUBLISHED: dict[str, Any] = {
     "tol": 1e-7,
@@ -66,15 +75,11 @@ class ReducedDriver(Driver):
         if self.memory is not None:
             check_integer(self.memory, "memory", least=1)
         check_integer(self.max_inner_iterations, "max_inner_iterations", least=1)
-        check_choice(self.penalty, "penalty", ("following", "published"))
         for name in ("initial_penalty", "first_step"):
             if getattr(self, name) is not None:
                 check_number(getattr(self, name), name)
-        check_choice(self.norm, "norm", ("l2", "l1"))
         for name in ("accuracy", "sufficient_decrease", "curvature"):
             check_number(getattr(self, name), name, below=1)
-        for name in ("measured_steps", "second_order_correction"):
-            check_choice(getattr(self, name), name, (True, False))
 
     def _stopping_test(self, start: Point) -> StoppingTest:
         if self.stopping == "published":
@@ -88,10 +93,19 @@ class ReducedDriver(Driver):
                 "takes equality constraints only. InexactNewton and VariableMetric take bounds "
                 "and inequalities"
             )
-        return self._algorithm(evaluator, monitor)
+        frames = Frames(evaluator, monitor, self.accuracy, self.max_inner_iterations)
+        probes = Probes(evaluator, monitor, frames.curvature)
+        steps = (MeasuredSteps if self.measured_steps else Steps)(frames, probes, self.memory)
+        search = Search(probes, frames, self.second_order_correction)
+        algorithm, published_rule = self._algorithm(steps, search)
+        rule = published_rule if self.penalty == "published" else Following
+        new_rule = partial(rule, self.norm, self.initial_penalty)
+        parts, confirms = (algorithm, frames, probes, steps, search), self.stopping == "relative"
+        return ReducedIteration(type(self).__name__, *parts, new_rule, self.first_step, confirms)
 
     @abc.abstractmethod
-    def _algorithm(self, evaluator: Evaluator, monitor: Monitor) -> Iteration: ...
+    def _algorithm(self, steps: Steps, search: Search) -> tuple[Algorithm, NewRule]:
+        """The paper's iteration, and its rule for the penalty."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -120,9 +134,8 @@ class ReducedSecant(ReducedDriver):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_number(self.contraction, "contraction", below=1)
-        check_number(
-            self.sufficient_decrease, "sufficient_decrease", below=min(0.5, self.curvature)
-        )
+        most = min(1 / 2, self.curvature)
+        check_number(self.sufficient_decrease, "sufficient_decrease", below=most)
         if not isinstance(self.adaptation, tuple) or len(self.adaptation) != 3:
             raise TypeError(f"adaptation: expected a tuple (a₁, a₂, a₃), got {self.adaptation!r}")
         for index, ratio in enumerate(self.adaptation):
@@ -130,8 +143,10 @@ class ReducedSecant(ReducedDriver):
             if ratio <= 1:
                 raise ValueError(f"adaptation[{index}]: expected a number above 1, got {ratio!r}")
 
-    def _algorithm(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
-        return SecantIteration(self, evaluator, monitor)
+    def _algorithm(self, steps: Steps, search: Search) -> tuple[Algorithm, NewRule]:
+        constants = self.sufficient_decrease, self.curvature, self.contraction
+        rule = partial(Bonnans, ratios=self.adaptation)
+        return LongitudinalSearch(steps, search, *constants), rule
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -172,13 +187,13 @@ class PiecewiseLineSearch(ReducedDriver):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice(self.search, "search", ("piecewise", "armijo-skip", "armijo-powell"))
         check_number(self.strictness, "strictness", allow_zero=True)
         if self.strictness > 1:
             raise ValueError(f"strictness: expected a number in [0, 1], got {self.strictness!r}")
-        for name in ("resetting", "extrapolation"):
-            check_choice(getattr(self, name), name, (True, False))
-        check_choice(self.update_criterion, "update_criterion", ("relative", "published", None))
 
-    def _algorithm(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
-        return PiecewiseIteration(self, evaluator, monitor)
+    def _algorithm(self, steps: Steps, search: Search) -> tuple[Algorithm, NewRule]:
+        baselines = {"armijo-skip": steps.update, "armijo-powell": steps.damped_update}
+        constants = self.sufficient_decrease, self.curvature, self.strictness
+        variant = self.resetting, self.extrapolation, baselines.get(self.search)
+        criterion = UpdateCriterion(self.update_criterion)
+        return PiecewiseSearch(steps, search, criterion, *constants, *variant), MaynePolak

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from ..checks import ROUNDING, Vector
+from ..algebra import ROUNDING, Vector
 from ..evaluation import Point
-from ..krylov import Ending, Minres
-from .decomposition import EXACT, Decomposition, RankDeficient
+from ..globalization.restoration import NormalEquations, RankDeficient
+from .decomposition import Decomposition
 
-LARGEST_BASIS = 200  # variables, up to which A and Z⁻ are formed
-_LEAST_SINGULAR_VALUE = 1e-11  # of A with balanced rows, relative to the largest
+LARGEST_BASIS = 200  # variables, up to which A and Z⁻ are formed [tuned]
+_LEAST_SINGULAR_VALUE = 1e-11  # of A with balanced rows, relative to the largest [rounding]
 
 
 class Unconstrained(Decomposition):
@@ -78,15 +78,7 @@ class Projections(Decomposition):
 
     def __init__(self, point: Point) -> None:
         super().__init__(point.space, point.n, point.m, point.n)
-        self._jacobian = point.jacobian
-        self._work = np.empty(point.n)
-        # Rows are balanced by the diagonal of A Aᵀ where that can be seen.
-        self._weights: Vector | float = 1.0
-        if (matrix := point.jacobian.matrix) is not None:
-            squares = np.asarray((matrix * matrix).sum(axis=1)).ravel()
-            if not self.space.least(squares) > 0:
-                raise RankDeficient
-            self._weights = squares**-0.5
+        self._jacobian, self._normal = point.jacobian, NormalEquations(point)
 
     def tangent(self, h: Vector, accuracy: float) -> Vector:
         return self.reduce(h, accuracy)[0]
@@ -96,29 +88,12 @@ class Projections(Decomposition):
 
     def reduce(self, v: Vector, accuracy: float) -> tuple[Vector, Vector]:
         rounded = self._jacobian.matvec(ROUNDING * self.space.probe(self.n) * v)
-        noise = self.space.norm(self._weights * rounded)
+        noise = self.space.norm(self._normal.weights * rounded)
         weights = self._solve(self._jacobian.matvec(v), accuracy, noise)
         projected = v.copy()
         self._jacobian.apply_transposed(weights, projected, -1.0, add=True)
         return projected, weights
 
-    def multiply(self, v: Vector, out: Vector) -> None:
-        self._jacobian.apply_transposed(self._weights * v, self._work)
-        self._jacobian.apply(self._work, out)
-        out *= self._weights
-
-    def precondition(self, v: Vector, out: Vector) -> None:
-        out[:] = v
-
     def _solve(self, b: Vector, accuracy: float, noise: float) -> Vector:
-        solver = Minres(self, np.zeros(self.m), self._weights * b, self.space)
-        first, ending = solver.residual_norm, None
-        # The error exceeds the residual by up to A's condition number, which is not known.
-        target = max(max(accuracy**3, EXACT) * first, noise)
-        while not (solver.residual_norm <= target or ending or solver.iterations >= self.limit):
-            ending = solver.advance()
-            if self.monitor:
-                self.monitor.count_inner("MINRES", solver.iterations, solver.residual_norm / first)
-        if ending is Ending.NOT_FINITE or solver.residual_norm > max(accuracy * first, target):
-            raise RankDeficient
-        return self._weights * solver.solution
+        count = self.monitor.count_inner if self.monitor else None
+        return self._normal.solve(b, accuracy, noise, self.limit, count)

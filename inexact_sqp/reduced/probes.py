@@ -2,16 +2,18 @@
 
 import math
 
-from ..checks import ROUNDING, Vector
+from ..algebra import ROUNDING, Vector
 from ..evaluation import Evaluator, Values
-from ..monitor import Monitor
-from ..stopping import Estimate
+from ..globalization import Estimate
+from ..running import Monitor
 from .curvature import Curvature
 from .frame import Frame
-from .penalties import PenaltyRule
 
-_MOST_TRIALS = 60
-_NEAR_UNIT = 0.1
+MOST_TRIALS, _MOST_DECADES = 60, 15  # of a search; and of a look ahead [cap]
+_NEAR_UNIT = 0.1  # the distance from 1 within which a measured length is taken as 1 [tuned]
+_TRUSTED = 10  # the factor by which one value may change a length [tuned]
+_VISIBLE, _REAL = 1e3, 10  # over the noise: the change that a probe aims at; a real one [rounding]
+_LEAST_BEND = 1e-3  # the share of the linear fall that a rise must undo, to be curvature [tuned]
 
 
 class Probes:
@@ -43,50 +45,39 @@ class Probes:
         if not is_scaled:
             tau = max(space.max_norm(frame.x), 1.0) / size
         start = frame.lagrangian(frame)
-        visible = math.sqrt(1e3 * self.noise(frame, 0.0) / -slope)
-        for _ in range(_MOST_TRIALS):
+        visible = math.sqrt(_VISIBLE * self.noise(frame, 0.0) / -slope)
+        for _ in range(MOST_TRIALS):
             length = max(tau, visible)
             trial = self.values(frame, tangent, length)
             rise = frame.lagrangian(trial) - start - length * slope if trial.is_finite else math.inf
             if rise <= 0:
                 return tau
             best = -slope * length * length / (2 * rise)
-            if best >= tau / 10 or (length == visible and trial.is_finite):
-                return 1.0 if abs(best - 1) <= _NEAR_UNIT else min(best, 10 * tau)
-            tau, visible = max(best, tau / 10), min(visible, length / 10)
+            if best >= tau / _TRUSTED or (length == visible and trial.is_finite):
+                return 1.0 if abs(best - 1) <= _NEAR_UNIT else min(best, _TRUSTED * tau)
+            tau, visible = max(best, tau / _TRUSTED), min(visible, length / _TRUSTED)
         return tau
-
-    def price(self, frame: Frame, rule: PenaltyRule, restoration: Vector) -> None:
-        """Raise the penalty until the longest part of −A⁻c that lowers ‖c‖ well is a descent."""
-        length, before = 1.0, rule.size(frame)
-        if frame.infeasibility <= frame.c_noise:
-            return
-        for _ in range(_MOST_TRIALS // 2):
-            trial = self.values(frame, restoration, length)
-            if trial.is_finite and (gain := before - rule.size(trial)) >= length * before / 4:
-                rise = abs(frame.lagrangian(trial) - frame.lagrangian(frame))
-                least = 2 * max(rise, self.noise(frame, 0.0)) / gain or 1 / before
-                rule.raise_to(rule.distance(frame) + least)
-                return
-            length /= 2
 
     def way_left(self, frame: Frame, tangent: Vector) -> Estimate | None:
         """The step to the Lagrangian's minimum along the tangent, however far away that is.
 
         H can be far too small in a flat direction that no step has taken yet. None: f falls on.
         """
-        self._curvature.forget_the_distant(frame)
+        self._curvature.renew_if_stale(frame)
         slope, noise = frame.space.dot(frame.lagrangian_gradient, tangent), self.noise(frame, 0.0)
         if not slope < 0:
             return Estimate(tangent, slope)
-        start, length, change = frame.lagrangian(frame), math.sqrt(1 + 1e3 * noise / -slope), 0.0
-        for _ in range(_MOST_TRIALS // 4):
+        start, change = frame.lagrangian(frame), 0.0
+        length = math.sqrt(1 + _VISIBLE * noise / -slope)
+        for _ in range(_MOST_DECADES):
             trial = self.values(frame, tangent, length)
             if not trial.is_finite:
                 break
             change = frame.lagrangian(trial) - start
-            if (rise := change - length * slope) > max(10 * noise, -1e-3 * length * slope):
+            if (rise := change - length * slope) > max(
+                _REAL * noise, -_LEAST_BEND * length * slope
+            ):
                 best = -slope * length * length / (2 * rise)
                 return Estimate(best * tangent, -best * slope)
-            length *= 10
-        return None if change < -10 * noise else Estimate(tangent, -slope)
+            length *= _TRUSTED
+        return None if change < -_REAL * noise else Estimate(tangent, -slope)

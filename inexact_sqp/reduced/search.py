@@ -2,24 +2,21 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from ..checks import EPSILON, Vector
+from ..algebra import EPSILON, Vector
 from ..evaluation import Values
-from ..merit import Merit
+from ..globalization import Merit
+from ..globalization.restoration import RankDeficient
 from ..result import CannotEvaluate
-from .decomposition import RankDeficient
 from .frame import Frame, Frames
 from .penalties import PenaltyRule
-from .probes import Probes
+from .probes import MOST_TRIALS, Probes
 
-if TYPE_CHECKING:
-    from .options import ReducedDriver
-
-_SAFEGUARD = 0.1  # ε_I of Gilbert (1997), section 3.4
-_MOST_TRIALS = 60
-_MOST_CORRECTIONS = 6
-_NEGLIGIBLE = 0.1  # a correction of this share of the step leaves nothing that spoils γ
+_SAFEGUARD = 0.1  # ε_I of Gilbert (1997), section 3.4, who gives no value [tuned]
+_FARTHEST = 100.0  # the most that τ is extrapolated by, over the last piece [tuned]
+_MOST_CORRECTIONS, _CONTRACTION = 6, 0.7  # chord steps, and how fast they must shrink [tuned]
+_NEGLIGIBLE = 0.1  # a correction of this share of the step leaves nothing that spoils γ [tuned]
+_NEAR = 3  # the step over ‖A⁻c‖, from which corrections aim at c = 0 [tuned]
 
 
 @dataclass(frozen=True)
@@ -43,8 +40,8 @@ class Piece:
 
 
 class Search:
-    def __init__(self, options: "ReducedDriver", probes: Probes, frames: Frames) -> None:
-        self._options, self._probes, self._frames = options, probes, frames
+    def __init__(self, probes: Probes, frames: Frames, corrects: bool) -> None:
+        self._probes, self._frames, self._corrects = probes, frames, corrects
         self.met_singularity = False
         self.goal = math.inf  # a ‖c‖ that corrections should reach, even if it spoils nothing
 
@@ -54,9 +51,9 @@ class Search:
         """Backtrack from s = 1, by `contraction` or else by safeguarded quadratic interpolation."""
         merit, space = rule.merit, frame.space
         start, noise, length = merit(frame), self._probes.noise(frame, merit.penalty), 1.0
-        corrects = self._options.second_order_correction and contraction is None
+        corrects = self._corrects and contraction is None
         shortest = EPSILON * frame.x_norm / (space.norm(line.direction) or 1.0)
-        for _ in range(_MOST_TRIALS):
+        for _ in range(MOST_TRIALS):
             trial = self._probes.values(frame, line.direction, length)
             better: Values | None = trial
             bound, is_restored = line.level + length * line.rate + noise, False
@@ -93,7 +90,7 @@ class Search:
         limit = length * space.norm(line.direction)
         negligible = _NEGLIGIBLE * length * decomposition.reach(line.direction)
         kept = 1 - length * line.restores
-        if kept * line.distance <= limit / 3:
+        if kept * line.distance <= limit / _NEAR:
             kept = 0.0
         highest = frame.lagrangian(frame) + bound - merit(frame)
         for _ in range(_MOST_CORRECTIONS):
@@ -108,7 +105,7 @@ class Search:
                 return None if is_lost else trial, False
             if merit(trial) <= bound < merit(better):
                 break
-            trial, limit = better, 0.7 * size
+            trial, limit = better, _CONTRACTION * size
             is_good = merit(trial) <= bound and trial.infeasibility <= self.goal
             if size <= negligible and (is_good or frame.lagrangian(trial) > highest):
                 return trial, not kept
@@ -129,5 +126,5 @@ def extrapolated(tau: float, length: float, before: float, after: float) -> floa
     whole is doubled.
     """
     if after > before:
-        return tau * length * min(max(after / (before - after), _SAFEGUARD), 100.0)
+        return tau * length * min(max(after / (before - after), _SAFEGUARD), _FARTHEST)
     return 2 * tau if length == 1 else tau * length

@@ -1,7 +1,8 @@
 """The stopping tests of the two papers, which look at the reduced gradient."""
 
 from ..evaluation import Point
-from ..stopping import Estimate, Targets
+from ..globalization import Estimate
+from ..running import Targets
 from .frame import Frame
 
 

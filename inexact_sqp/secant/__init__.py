@@ -1,5 +1,4 @@
-"""Methods that do without second derivatives.
+"""`VariableMetric`: Powell's SQP method, whose box is in `iteration.py`.
 
-"Powell" in this package is "Variable metric methods for constrained optimization" (1983), and
-"Tapia" is "On secant updates for use in general constrained optimization" (1988).
+Equation numbers are those of his "Variable metric methods for constrained optimization" (1983).
 """

@@ -3,9 +3,13 @@
 import numpy as np
 from scipy.linalg import eigvalsh
 
-from ..checks import ROUNDING, Vector
+from ..algebra import ROUNDING, Vector
 from ..evaluation import Point
-from .model import active_rows
+from ..hessians.model import active_rows
+
+_AUGMENTATIONS = 1.0, 1e2, 1e4  # the values of C to try, over B's largest entry [tuned]
+_NEGLIGIBLE = 1e-10  # a relative eigenvalue or singular value that counts as zero [rounding]
+_LEAST_PIVOT = 1e-13  # of Cholesky's factorization, over its diagonal entry [rounding]
 
 
 def convexified(b: Vector, equalities: Vector) -> tuple[Vector, float]:
@@ -13,16 +17,17 @@ def convexified(b: Vector, equalities: Vector) -> tuple[Vector, float]:
     if _is_definite(b):
         return b, 0.0
     normals, size = _unit_rows(equalities), np.abs(b).max() or 1.0
-    for factor in (1.0, 1e2, 1e4):
+    for factor in _AUGMENTATIONS:
         augmented = b + factor * size * normals.T @ normals
         if _is_definite(augmented):
             return augmented, 0.0
-    shift = max(-2 * eigvalsh(augmented)[0], 1e-10 * size)
+    shift = max(-2 * eigvalsh(augmented)[0], _NEGLIGIBLE * size)
     return augmented + shift * np.eye(len(b)), shift
 
 
 def definite_shift(b: Vector) -> float:
-    return 0.0 if _is_definite(b) else max(-2 * eigvalsh(b)[0], 1e-10 * (np.abs(b).max() or 1.0))
+    least = _NEGLIGIBLE * (np.abs(b).max() or 1.0)
+    return 0.0 if _is_definite(b) else max(-2 * eigvalsh(b)[0], least)
 
 
 def with_true_curvature(b: Vector, point: Point, jacobian: Vector) -> Vector:
@@ -35,7 +40,7 @@ def with_true_curvature(b: Vector, point: Point, jacobian: Vector) -> Vector:
     is_used = np.zeros(point.n, dtype=bool)
     is_used[free] = normals.any(axis=0)
     _, values, rows = np.linalg.svd(normals[:, is_used[free]])
-    tangents = rows[np.count_nonzero(values > 1e-10) :]
+    tangents = rows[np.count_nonzero(values > _NEGLIGIBLE) :]
     z = np.zeros((len(tangents), point.n))
     z[:, is_used] = tangents
     z = np.vstack([z, np.eye(point.n)[free & ~is_used]])
@@ -62,4 +67,4 @@ def _is_definite(matrix: Vector) -> bool:
         pivots = np.diag(np.linalg.cholesky(matrix)) ** 2
     except np.linalg.LinAlgError:
         return False
-    return bool((pivots > 1e-13 * np.diag(matrix)).all())
+    return bool((pivots > _LEAST_PIVOT * np.diag(matrix)).all())

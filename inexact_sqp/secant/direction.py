@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from ..checks import Vector
+from ..algebra import Vector
 from ..evaluation import Values
 
 

@@ -4,16 +4,18 @@ import math
 
 import numpy as np
 
-from ..checks import Vector
+from ..algebra import Vector, gain
 from ..evaluation import Point, Values
-from ..newton.forcing import is_cheap_to_solve
-from ..newton.safeguards import hidden_negative_curvature
-from ..newton.solvers import Solvers
-from ..newton.system import PrimalDualSystem
-from ..norms import gain
+from ..primal_dual.solvers import Solvers, hidden_negative_curvature
+from ..primal_dual.system import PrimalDualSystem
 from .direction import Direction
 
-_MOST_SHIFTS = 20
+_MOST_SHIFTS, _GROWTH = 20, 4  # of B in one step; and the shift's least growth [tuned]
+_FULL, _ROUGH = (1e-13, 1e-13), (1e-4, 1e-3, 1e-3)  # reductions by a solve and refinements [tuned]
+_ERROR = 0.01  # the share of the model's decrease, or of c, that the residual may take [tuned]
+LEFT = 0.1  # the share of ‖c‖ that a consistent linearization may leave [tuned]
+_NOISE = 1e-9  # the relative error of A d [rounding]
+_TANGENTIAL = 0.1  # ‖A d‖ over ‖A‖‖d‖, below which d's curvature must be positive [tuned]
 
 
 class KrylovSubproblem:
@@ -26,15 +28,15 @@ class KrylovSubproblem:
         if point.total_m and point.hessian_norm:
             slope = _smooth_slope(point) or point.jacobian_norm or 1.0
             self._weight = point.hessian_norm / slope
-        self._tolerances = (1e-13, 1e-13) if is_cheap_to_solve(point) else (1e-4, 1e-3, 1e-3)
+        self._tolerances = _FULL if point.is_cheap_to_solve else _ROUGH
         self._shift = 0.0
 
     def exact(self) -> Direction | None:
         direction = self._convexified(self._point.c, 0.0)
         point = self._point
         left = point.space.norm(direction.violation)
-        noise = point.c_noise + 1e-9 * point.jacobian_norm * point.space.norm(direction.d)
-        return direction if left <= point.infeasibility / 10 + noise else None
+        noise = point.c_noise + _NOISE * point.jacobian_norm * point.space.norm(direction.d)
+        return direction if left <= LEFT * point.infeasibility + noise else None
 
     def least_squares(self, zeta: float) -> Direction | None:
         """c + A d = λ₊ / 2ζ (5.14), with the unknown λ₊ − λ."""
@@ -68,11 +70,11 @@ class KrylovSubproblem:
                 break
             length = point.space.norm(direction.d)
             image = point.space.norm(direction.violation - point.c)
-            if direction.curvature < 0 and image <= 0.1 * point.jacobian_norm * length:
+            if direction.curvature < 0 and image <= _TANGENTIAL * point.jacobian_norm * length:
                 lacking = max(lacking, -direction.curvature / length**2)
             if not lacking:
                 break
-            self._shift = max(4 * self._shift, 2 * lacking / point.evaluator.metric_norm)
+            self._shift = max(_GROWTH * self._shift, 2 * lacking / point.evaluator.metric_norm)
         return direction
 
     def _solve(self, c: Vector, gamma: float) -> tuple[Direction, float]:
@@ -90,9 +92,9 @@ class KrylovSubproblem:
             curvature = space.dot(d, point.hessian.matvec(d))
             # What the residual may take from the decrease (2.13), against what there is.
             primal = space.norm(residual[n:]) / self._weight
-            is_accurate = abs(space.dot(d, residual[:n])) <= 0.01 * abs(curvature) and (
-                primal <= 0.01 * space.norm(c) + point.c_noise
-                or primal * space.norm(point.multipliers) <= 0.01 * abs(curvature)
+            is_accurate = abs(space.dot(d, residual[:n])) <= _ERROR * abs(curvature) and (
+                primal <= _ERROR * space.norm(c) + point.c_noise
+                or primal * space.norm(point.multipliers) <= _ERROR * abs(curvature)
             )
             if is_accurate or not is_finished:
                 break

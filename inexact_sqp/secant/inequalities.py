@@ -1,19 +1,20 @@
 """The subproblem with inequalities, bounds or a trust region: dense, for a QP solver."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..checks import Vector
+from ..algebra import Vector
 from ..evaluation import Point, Values
+from ..hessians.model import active_rows
 from .convexity import convexified, definite_shift, with_true_curvature
 from .direction import Direction
-from .model import active_rows
 from .qp import solve_qp
 
-_LARGEST = 3000  # n + m
-_SLACK_CURVATURE = 1e-3  # of the ℓ1 slacks, relative: DAQP needs some, and exactness survives it
+_LARGEST = 3000  # n + m [cap]
+_SLACK_CURVATURE = 1e-3  # of elastic variables: DAQP needs some, and exactness survives it [tuned]
 
 
 def check_size(size: int) -> None:
@@ -139,7 +140,7 @@ class DenseSubproblem:
         sides = np.concatenate([self._upper, -self._lower])
         scale, unit = self._point.infeasibility or 1.0, cost.max()
         is_finite = np.isfinite(sides)
-        lengths = np.abs(rows[is_finite]).max(axis=1, initial=1e-300)
+        lengths = np.abs(rows[is_finite]).max(axis=1, initial=sys.float_info.min)
         bounds = [*zip(self._box[0] / scale, self._box[1] / scale, strict=True)]
         answer = linprog(
             np.concatenate([np.zeros(self._point.n), cost / unit]),

@@ -1,133 +1,89 @@
-"""One iteration of Powell's method: a subproblem, a search on the merit function, an update."""
+"""Powell's variable metric method. An iteration, from x and the matrix B:
+
+1. Minimize the model (1.3) under the linearized constraints (1.4), or relax them (section 5).
+2. Raise the weights of the merit function (1.7) as far as the multipliers ask.
+3. Search along d until (2.15) holds.
+4. Update B from the change of the Lagrangian's gradient.
+
+`options.py` puts it together from the published parts or from the production ones.
+"""
 
 import math
-from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
-from ..checks import Vector
-from ..evaluation import Evaluator, Point
-from ..line_search import Accepted
-from ..linear import OperatorLike
-from ..loop import Move, Stall, State
-from ..monitor import Monitor
-from ..newton import stalls
-from ..newton.options import InexactNewton
-from ..newton.solvers import Solvers
+from ..algebra import OperatorLike, Vector
+from ..evaluation import Point, Resumable, State, entries
+from ..evaluation.evaluator import RUNAWAY
+from ..globalization import Accepted, Estimate, Move, Stall
+from ..globalization.progress import NO_DECREASE
+from ..hessians.differences import TypicalSize, difference_hessian, measure_hessian
+from ..hessians.model import SecantModel, active_residual
+from ..primal_dual.solvers import Solvers
 from ..result import Status, Stop
-from ..stopping import Estimate, Targets
-from .differences import TypicalSize, difference_hessian, measure_hessian
+from ..running import Targets
 from .direction import Subproblem
-from .equalities import KrylovSubproblem
+from .equalities import LEFT, KrylovSubproblem
 from .inequalities import DenseSubproblem, check_size
-from .matrix import SecantMatrix
-from .model import SecantModel, active_residual
-from .nearby import lend_hessian
 from .search import Search
 from .steering import Descent, Steering
 
-if TYPE_CHECKING:
-    from .options import VariableMetric
-
-_MOST_SHIFTS = 3  # an indefinite B seldom recovers by itself
+_LEAST_INITIAL = 100  # the true ‖∇²L‖ over the least ‖B₀‖, since ∇f may be zero [tuned]
+_MOST_SHIFTS = 3  # in a row, before B starts anew: an indefinite B seldom recovers [tuned]
+_LATER = 100  # the growth of the threshold for a runaway λ, lest resets form a cycle [tuned]
+_SHRINK = 4  # the most that the trust region shrinks by in a step [tuned]
+_WELL_MET = 1e3  # the target over ‖c‖, from which REQP may claim success [tuned]
+_POLE_GAP, _GAP_NOISE = 1e-4, 1e-12  # the duality gap at a pole, over |f| and ‖∇f‖‖x‖ [tuned]
 _INCONSISTENT = (
     "The linearized constraints are inconsistent. Check that the constraints can be met, or try "
     "another start or direction='auto'."
 )
 _POLE = "The objective keeps falling towards a bound that cannot be reached. Move that bound."
 _NO_DECREASE = (
-    f"{stalls.NO_DECREASE} Test the derivatives with check_derivatives; if they are right, tol "
+    f"{NO_DECREASE} Test the derivatives with check_derivatives; if they are right, tol "
     "may be below the noise in f and c, or the variables badly scaled."
 )
 
 
-class VariableMetricIteration:
+class VariableMetricIteration(Resumable):
+    saved = entries("_search", "_radius", "_shifts", "_runaway", secant="_model", merit="_steering")
+
     def __init__(
         self,
-        options: "VariableMetric",
-        evaluator: Evaluator,
-        monitor: Monitor,
-        matrix: SecantMatrix,
-        is_dense: bool,
+        model: SecantModel,
+        solvers: Solvers | None,  # None: the subproblem is dense
+        limit: int | None,
+        steering: Steering,
+        search: Search,
+        radius: float,
     ) -> None:
-        self._options, self._is_dense = options, is_dense
-        self._model, self._has_matrix = SecantModel(matrix), False
-        self._solvers = Solvers(InexactNewton(), evaluator.problem, monitor)
-        self._steering, self._search = Steering(options.safeguards), Search(options, monitor)
-        self._radius = options.trust_radius or math.inf
+        self._model, self._solvers, self._limit = model, solvers, limit
+        self._steering, self._search, self._radius = steering, search, radius
+        self._has_matrix, self._runaway = False, RUNAWAY
         self._shifts = 0  # steps in a row whose B had to be shifted
-        self._runaway = 1e4  # ‖∇L‖ / ‖∇f‖ at which λ = 0 is the better guess
-        evaluator.hessian_model = self._hessian
 
     @property
     def method(self) -> str:
-        solver = "DAQP" if self._is_dense else self._solvers.name
+        solver = self._solvers.name if self._solvers else "DAQP"
         return f"VariableMetric with {self._model.matrix}" + (f" and {solver}" if solver else "")
 
     def __call__(self, point: Point, targets: Targets) -> Move:
-        self._model.at(point)  # learn from the last step, even if the watchdog now goes back
-        if not self._has_matrix or (self._options.safeguards and self._shifts >= _MOST_SHIFTS):
+        self._model.at(point)  # 4., of the last step, even if the watchdog now goes back
+        if not self._has_matrix or self._needs_restart(point):
             self._restart(point)
-        elif self._options.safeguards and point.optimality > self._runaway * point.gradient_norm:
-            point.clear_multipliers()  # a large λ inflates B, which inflates the next λ
-            self._restart(point)
-            self._steering = Steering(is_guarded=True)
-            self._runaway *= 100  # or fresh starts could form a cycle
-        return self._search.remedies.watch(partial(self._step_or_restart, point, targets))
-
-    def save(self) -> State:
-        return {
-            "secant": self._model.save(),
-            "merit": self._steering.save(),
-            "search": self._search.save(),
-            "radius": self._radius,
-            "shifts": self._shifts,
-            "runaway": self._runaway,
-        }
-
-    def restore(self, state: State) -> None:
-        self._model.restore(state["secant"])
-        self._steering.restore(state["merit"])
-        self._search.restore(state["search"])
-        self._radius, self._runaway = state["radius"], state["runaway"]
-        self._shifts, self._has_matrix = state["shifts"], True
-
-    def _hessian(self, point: Point) -> OperatorLike:
-        if self._has_matrix:
-            return lend_hessian(point, self._model.at(point), is_secant=True)
-        # B₀ is a guess. The stopping test needs true curvature to know a start at the solution.
-        return difference_hessian(point, TypicalSize()(point), may_form=False)
-
-    def _restart(self, point: Point) -> None:
-        """Start B anew. ∇f may be zero, so a hundredth of the true ‖∇²L‖ is its floor."""
-        if self._has_matrix:
-            measure_hessian(point, may_form=False)
-        self._model.restart(point, point.hessian_norm / 100 if point.hessian_norm < math.inf else 0)
-        self._has_matrix, self._shifts = True, 0
-        point._drop("hessian", "hessian_norm")
-
-    def _step_or_restart(self, point: Point, targets: Targets) -> Move:
-        try:
-            return self._step(point, targets)
-        except Stall as stall:
-            is_stale = self._options.safeguards and self._model.matrix.updates > 0
-            if not is_stale or (targets.are_met and stall.estimate):
-                raise
-        self._restart(point)  # B may be to blame
-        return self._step(point, targets)
+        return self._search.remedies.watch(partial(self._step, point, targets))
 
     def _step(self, point: Point, targets: Targets) -> Move:
         is_last = targets.are_met and not _is_at_a_pole(point)
         subproblem, first_estimate, message = self._subproblem(point, is_last), None, _INCONSISTENT
-        for find in self._ways():
-            if (descent := find(point, subproblem)) is None:
+        for find in self._steering.ways:
+            if (descent := find(point, subproblem)) is None:  # 1. and 2.
                 continue
             estimate, message = _estimate(point, descent, targets), _NO_DECREASE
-            if accepted := self._search(point, subproblem, descent):
-                # REQP nears the constraints linearly, and Newton's last step overshoots the test.
-                is_early = point.infeasibility > max(targets.infeasibility / 1e3, point.c_noise)
-                vouches = is_last and not (descent.name == "reqp" and is_early)
-                return self._move(point, descent, accepted, estimate if vouches else None)
+            if accepted := self._search(point, subproblem, descent):  # 3.
+                # REQP nears the constraints linearly, so it ends with a larger error in x.
+                enough = max(targets.infeasibility / _WELL_MET, point.c_noise)
+                is_proof = is_last and not (descent.name == "reqp" and point.infeasibility > enough)
+                return self._move(point, descent, accepted, estimate if is_proof else None)
             first_estimate = first_estimate or estimate
             if descent.name == "reqp" or (targets.are_met and estimate):
                 break
@@ -135,25 +91,39 @@ class VariableMetricIteration:
             raise Stop(Status.STALLED, _POLE)
         raise Stall(message, first_estimate)
 
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._has_matrix = True
+
+    def hessian(self, point: Point) -> OperatorLike:
+        if self._has_matrix:
+            return self._model.hessian(point)
+        # B₀ is a guess. The stopping test needs true curvature to know a start at the solution.
+        return difference_hessian(point, TypicalSize()(point), may_form=False)
+
+    def _needs_restart(self, point: Point) -> bool:
+        return False
+
+    def _restart(self, point: Point) -> None:
+        if self._has_matrix:
+            measure_hessian(point, may_form=False)
+        least = point.hessian_norm / _LEAST_INITIAL
+        self._model.restart(point, least if least < math.inf else 0)
+        self._has_matrix, self._shifts = True, 0
+        point.forget("hessian", "hessian_norm")
+
     def _subproblem(self, point: Point, is_last: bool) -> Subproblem:
         """B overrates the curvature in directions that it has not seen, and so its step can be
         short far from the solution. What may be the last step therefore measures the curvature.
         """
         matrix = self._model.at(point)
         if is_last:
-            measure_hessian(point, may_form=not self._is_dense)
-        if self._is_dense:
+            measure_hessian(point, may_form=self._solvers is not None)
+        if self._solvers is None:
             check_size(point.total_size)
             return DenseSubproblem(point, matrix.storage.toarray(), self._radius, is_last)
-        limit = self._options.max_inner_iterations
-        return KrylovSubproblem(point, self._solvers, limit, matrix.is_definite and not is_last)
-
-    def _ways(self) -> list[Callable[[Point, Subproblem], Descent | None]]:
-        steering = self._steering
-        if self._options.direction == "auto":
-            return [steering.automatic, steering.least_squares]
-        chosen = {"l1": steering.l1, "xi": steering.relaxation, "reqp": steering.least_squares}
-        return [chosen[self._options.direction]]
+        is_definite = matrix.is_definite and not is_last
+        return KrylovSubproblem(point, self._solvers, self._limit, is_definite)
 
     def _move(
         self, point: Point, descent: Descent, accepted: Accepted, estimate: Estimate | None
@@ -166,7 +136,7 @@ class VariableMetricIteration:
             if accepted.length == 1:
                 self._radius = max(self._radius, 2 * taken)
             else:
-                self._radius = max(taken, self._radius / 4)
+                self._radius = max(taken, self._radius / _SHRINK)
         details = {
             "test": descent.name,
             "shift": direction.shift,
@@ -191,11 +161,33 @@ class VariableMetricIteration:
         return shifted
 
 
+class GuardedIteration(VariableMetricIteration):
+    """Starts B anew where it stays indefinite, where λ runs away, and after a failed search."""
+
+    def _needs_restart(self, point: Point) -> bool:
+        if self._shifts >= _MOST_SHIFTS:
+            return True
+        if has_run_away := point.optimality > self._runaway * point.gradient_norm:
+            point.clear_multipliers()  # a large λ inflates B, which inflates the next λ
+            self._steering.reset()
+            self._runaway *= _LATER
+        return has_run_away
+
+    def _step(self, point: Point, targets: Targets) -> Move:
+        try:
+            return super()._step(point, targets)
+        except Stall as stall:
+            if not self._model.matrix.updates or (targets.are_met and stall.estimate):
+                raise
+        self._restart(point)
+        return super()._step(point, targets)
+
+
 def _estimate(point: Point, descent: Descent, targets: Targets) -> Estimate | None:
     """The step as a measure of the way left, unless something held it back."""
     direction = descent.direction
     left = point.space.norm(direction.violation)
-    if direction.is_held_back or left > max(targets.infeasibility, point.infeasibility / 10):
+    if direction.is_held_back or left > max(targets.infeasibility, LEFT * point.infeasibility):
         return None
     length = point.space.norm(direction.d)
     if direction.shift * point.evaluator.metric_norm * length * length > abs(direction.curvature):
@@ -205,5 +197,5 @@ def _estimate(point: Point, descent: Descent, targets: Targets) -> Estimate | No
 
 def _is_at_a_pole(point: Point) -> bool:
     """Whether the way to the active bounds, however short, would still change f much."""
-    noise = 1e-12 * point.gradient_norm * point.x_norm
-    return point.complementarity > max(1e-4 * abs(point.f), noise)
+    noise = _GAP_NOISE * point.gradient_norm * point.x_norm
+    return point.complementarity > max(_POLE_GAP * abs(point.f), noise)

@@ -1,22 +1,29 @@
-"""The driver `VariableMetric` and its options."""
+"""The driver `VariableMetric`: its options, and the parts that they choose."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
-from ..checks import check_choice, check_integer, check_number
-from ..driver import Driver
+from ..algebra import check_choice, check_integer, check_number
 from ..evaluation import Evaluator
-from ..maratos import Correction, check_remedies
-from ..monitor import Monitor
-from .formula import Scale
-from .hessian import check_update
+from ..globalization import Remedies
+from ..globalization.maratos import Correction
+from ..hessians.formula import Scale
+from ..hessians.matrix import Update
+from ..hessians.model import SecantModel
+from ..hessians.operator import check_update
+from ..hessians.stand_ins import MEMORY
+from ..primal_dual.solvers import Solvers
+from ..running import Driver, Iteration, Monitor
 from .inequalities import check_size
-from .iteration import VariableMetricIteration
-from .matrix import SecantMatrix, Update
+from .iteration import GuardedIteration, VariableMetricIteration
 from .qp import load_daqp
+from .search import GuardedSearch, Search
+from .steering import GuardedSteering, Steering
 
-_LARGEST_DENSE = 500  # n up to which memory="auto" keeps B as an array
-_AUTOMATIC_MEMORY = 20
+_LARGEST_DENSE = 500  # n up to which memory="auto" keeps B as an array [tuned]
+_PUBLISHED = VariableMetricIteration, Steering, Search
+_GUARDED = GuardedIteration, GuardedSteering, GuardedSearch
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -98,9 +105,7 @@ class VariableMetric(Driver):
             check_choice(self.memory, "memory", ("auto", None))
         memory = None if self.memory == "auto" else self.memory
         check_update(self.update, self.scale, memory, self.augmentation)
-        check_choice(self.direction, "direction", ("auto", "l1", "xi", "reqp"))
-        check_remedies(self.second_order_correction, self.watchdog)
-        check_choice(self.safeguards, "safeguards", (True, False))
+        check_integer(self.watchdog, "watchdog", least=0)
         check_number(self.sufficient_decrease, "sufficient_decrease", below=1)
         for name in ("initial_hessian", "trust_radius"):
             if getattr(self, name) is not None:
@@ -108,7 +113,24 @@ class VariableMetric(Driver):
         if self.max_inner_iterations is not None:
             check_integer(self.max_inner_iterations, "max_inner_iterations", least=1)
 
-    def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> VariableMetricIteration:
+    def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
+        is_dense, memory = self._storage(evaluator)
+        update = self.update, self.scale, memory, self.augmentation, self.initial_hessian
+        kind, steering, search = _GUARDED if self.safeguards else _PUBLISHED
+        remedies = Remedies(self.second_order_correction, self.watchdog)
+        iteration = kind(
+            SecantModel(evaluator, *update),
+            None if is_dense else Solvers(evaluator.problem, monitor),
+            self.max_inner_iterations,
+            steering(self.direction),
+            search(self.sufficient_decrease, remedies, monitor),
+            self.trust_radius or math.inf,
+        )
+        evaluator.hessian_model = iteration.hessian
+        return iteration
+
+    def _storage(self, evaluator: Evaluator) -> tuple[bool, int | None]:
+        """Whether the subproblem is dense, and the pairs that B keeps."""
         n = evaluator.space.total(evaluator.n)
         needs_dense = {
             "bounds" if evaluator.bounds else "constraint_bounds": evaluator.has_inequalities,
@@ -126,18 +148,7 @@ class VariableMetric(Driver):
         memory = self.memory
         if memory == "auto":
             is_small = n <= _LARGEST_DENSE and evaluator.space.ranks == 1
-            memory = None if is_dense or is_small else _AUTOMATIC_MEMORY
+            memory = None if is_dense or is_small else MEMORY
         if memory is None and evaluator.space.ranks > 1:
             raise ValueError("memory: expected a number with comm, since None is a dense matrix")
-        matrix = SecantMatrix(
-            evaluator.n,
-            evaluator.space,
-            self.update,
-            self.scale,
-            memory,
-            self.augmentation,
-            self.initial_hessian,
-            evaluator.metric,
-            evaluator.problem._metric_curvature,
-        )
-        return VariableMetricIteration(self, evaluator, monitor, matrix, is_dense)
+        return is_dense, memory

@@ -4,10 +4,13 @@ from types import ModuleType
 
 import numpy as np
 
-from ..checks import Vector
+from ..algebra import Vector
 
-_INFINITE = 1e30  # DAQP's
-_EQUALITY = 5
+_INFINITE = 1e30  # a bound that stands for none [DAQP]
+_EQUALITY = 5  # the mark of an equality [DAQP]
+# Marks, tolerances and shifts to try in turn: dependent rows or a singular H need the later [tuned]
+_ATTEMPTS = (_EQUALITY, 1e-14, 0.0), (0, 1e-12, 0.0), (0, 1e-9, 0.0), (0, 1e-10, 1e-7)
+_FEASIBLE = 1e-15  # a violation that counts as none [rounding]
 
 
 def load_daqp() -> ModuleType:
@@ -44,9 +47,7 @@ def solve_qp(
     with np.errstate(over="ignore"):
         lower, upper = (np.clip(side / size, -_INFINITE, _INFINITE) for side in (lower, upper))
     gradient = gradient / size
-    # Dependent equalities, degenerate vertices and a nearly singular H need the looser attempts.
-    attempts = (_EQUALITY, 1e-14, 0.0), (0, 1e-12, 0.0), (0, 1e-9, 0.0), (0, 1e-10, 1e-7)
-    for equality, tolerance, shift in attempts:
+    for equality, tolerance, shift in _ATTEMPTS:
         hessian = hessian + shift * np.eye(gradient.size)
         sense = np.where(lower == upper, equality, 0).astype(np.intc)
         d, _, flag, info = load_daqp().solve(
@@ -81,4 +82,4 @@ def _refined(
     new[active] += change[d.size :]
     new[(new * multipliers < 0) & (lower < upper)] = 0
     errors = [np.maximum(lower - v, v - upper).max() for v in (all_rows @ d, all_rows @ new_d)]
-    return (new_d, new) if errors[1] <= max(errors[0], 1e-15) else (d, multipliers)
+    return (new_d, new) if errors[1] <= max(errors[0], _FEASIBLE) else (d, multipliers)

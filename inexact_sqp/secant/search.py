@@ -2,30 +2,28 @@
 
 import sys
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from ..checks import ROUNDING, Vector
-from ..evaluation import Point, Values
-from ..line_search import Accepted
-from ..loop import State
-from ..maratos import Corrections, Remedies
-from ..monitor import Monitor
-from ..newton import stalls
-from .direction import Subproblem
-from .steering import Descent, wildness
+from ..algebra import ROUNDING, Vector
+from ..evaluation import Point, Resumable, Values, entries
+from ..globalization import Accepted, Corrections, IdleSteps, Remedies, objective_noise
+from ..globalization.line_search import SHORTEST
+from ..running import Monitor
+from .direction import Direction, Subproblem
+from .steering import Descent, overshoot
 
-if TYPE_CHECKING:
-    from .options import VariableMetric
+_NEGLIGIBLE = 1e-13  # the relative size of a step that leaves x as it is [rounding]
+_NEAR = 100  # ‖A‖‖x‖ over ‖c‖, from which a point is near the constraints [tuned]
 
 
-class Search:
-    def __init__(self, options: "VariableMetric", monitor: Monitor) -> None:
-        self._options, self._monitor = options, monitor
-        self.remedies = Remedies(options.second_order_correction, options.watchdog)
-        self._patience = stalls.Patience()
-        self._ceiling = 0.0  # on ‖c‖: far from the constraints, φ may have no lower bound
+class Search(Resumable):
+    saved = entries("_ceiling", watchdog="remedies")
+
+    def __init__(self, sigma: float, remedies: Remedies, monitor: Monitor) -> None:
+        self._sigma, self.remedies, self._monitor = sigma, remedies, monitor
+        self._idle_steps, self._ceiling = IdleSteps(), 0.0
 
     def __call__(self, point: Point, subproblem: Subproblem, descent: Descent) -> Accepted | None:
         """None if no step lowers φ, or if the last few have lowered it by rounding alone."""
@@ -35,7 +33,7 @@ class Search:
         curvature = abs(direction.curvature) / (length * length or 1.0)
         price = 2 * point.infeasibility + point.c_noise if merit.norm == "square" else 1.0
         c_noise = point.c_noise + ROUNDING * point.jacobian_norm * min(length, size)
-        noise = stalls.objective_noise(point, curvature) + price * descent.penalty * c_noise
+        noise = objective_noise(point, curvature) + price * descent.penalty * c_noise
         if _is_negligible(point, direction.d):  # yet its multipliers may be what is lacking
             noise = sys.float_info.max
         if not descent.reduction >= -noise:
@@ -45,37 +43,40 @@ class Search:
             correction = subproblem.restoring(direction, trial)
             return None if correction is None or space.norm(correction) > length else correction
 
-        is_guarded = self._options.safeguards
-        reach = point.jacobian_norm * size
-        if not self._ceiling or point.infeasibility <= reach / 100:
-            self._ceiling = max(self._ceiling, reach, point.infeasibility)
         accepted = self.remedies.search(
             merit,
             point,
             direction.d,
             lambda: direction.multipliers,
             Corrections(restoring, partial(subproblem.tangential, direction)),
-            required_decrease=self._options.sufficient_decrease * descent.reduction,  # (2.15)
+            required_decrease=self._sigma * descent.reduction,  # (2.15)
             slope=descent.reduction + direction.curvature / 2,
-            longest=1 / max(wildness(point, direction), 1.0) if is_guarded else 1.0,
-            shortest=1e-10 * size / max(length, size),
+            shortest=SHORTEST * size / max(length, size),
             noise=noise,
             box=point.evaluator.bounds,
-            admits=partial(self._stays_near, point, length) if is_guarded else None,
             poll=self._monitor.poll,
+            **self._limits(point, direction, length),
         )
         if accepted is None:
             return None
         residual = point.residual(point.hessian_norm / (point.jacobian_norm or 1.0))
-        is_sound = merit(point) - merit(accepted.values) > noise
-        return None if self._patience.is_lost(residual, is_sound) else accepted
+        has_fallen = merit(point) - merit(accepted.values) > noise
+        return None if self._idle_steps.are_too_many(residual, has_fallen) else accepted
 
-    def save(self) -> State:
-        return {"watchdog": self.remedies.save(), "ceiling": self._ceiling}
+    def _limits(self, point: Point, direction: Direction, length: float) -> dict[str, Any]:
+        """More rules for `armijo_search`. The paper has none."""
+        return {}
 
-    def restore(self, state: State) -> None:
-        self.remedies.restore(state["watchdog"])
-        self._ceiling = state["ceiling"]
+
+class GuardedSearch(Search):
+    """Limits the step, and keeps a ceiling on ‖c‖: far out, φ may have no lower bound."""
+
+    def _limits(self, point: Point, direction: Direction, length: float) -> dict[str, Any]:
+        reach = point.jacobian_norm * max(point.x_norm, 1.0)
+        if not self._ceiling or point.infeasibility <= reach / _NEAR:
+            self._ceiling = max(self._ceiling, reach, point.infeasibility)
+        longest = 1 / max(overshoot(point, direction), 1.0)
+        return {"longest": longest, "admits": partial(self._stays_near, point, length)}
 
     def _stays_near(self, point: Point, length: float, trial: Values, share: float) -> bool:
         """Whether ‖c‖ grew by no more than c's slope allows, and not past the ceiling."""
@@ -88,4 +89,4 @@ class Search:
 
 def _is_negligible(point: Point, d: Vector) -> bool:
     floor = min(point.space.max_norm(point.x), 1.0)
-    return point.space.least(1e-13 * np.maximum(np.abs(point.x), floor) - np.abs(d)) >= 0
+    return point.space.least(_NEGLIGIBLE * np.maximum(np.abs(point.x), floor) - np.abs(d)) >= 0

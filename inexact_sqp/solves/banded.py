@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..checks import Vector
+from ..algebra import Vector
 from .base import Csr, Indices
 
 _WIDEST = 32  # diagonals on each side

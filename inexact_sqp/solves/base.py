@@ -10,9 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..checks import Vector
-from ..linear import Operator
-from ..space import VectorSpace
+from ..algebra import Operator, Vector, VectorSpace
 
 Csr: TypeAlias = Any
 Indices: TypeAlias = NDArray[np.integer[Any]]

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from ..checks import Vector
+from ..algebra import Vector
 from .base import Built, Csr, Indices, Solves, solved
 from .factorization import is_crowded
 

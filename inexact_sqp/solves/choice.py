@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Vector
+from ..algebra import Vector
 from . import bordered
 from .banded import Banded
 from .base import Budget, Built, Csr, SmoothProbe, System, nonzero

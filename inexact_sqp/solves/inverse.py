@@ -6,8 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import Vector
-from ..linear import Operator
+from ..algebra import Operator, Vector
 from .base import Budget, Built, Indices, OwnSolves, SmoothProbe, Solves, System, solved
 from .bordered import dense_unknowns
 from .choice import ACCURACY, STRICT, USES, Choice, Demand

@@ -2,7 +2,7 @@
 
 import math
 
-from ..checks import Vector
+from ..algebra import Vector
 from .base import Budget, System
 from .factorization import Analysis, Cost, Factors, rough_cost
 

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Vector
-from ..space import VectorSpace
+from ..algebra import Vector, VectorSpace
 from .base import Solves, System, solved
 
 HIGHEST_DEGREE = 20

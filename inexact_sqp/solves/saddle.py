@@ -15,9 +15,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..checks import Vector
-from ..linear import Operator
-from ..space import VectorSpace
+from ..algebra import Operator, Vector, VectorSpace
 from .base import Built, Csr, Solves, System, nonzero, solved
 
 _STRONG = 0.1  # a coupling's share of its row's strongest

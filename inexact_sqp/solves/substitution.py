@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..checks import Vector
+from ..algebra import Vector
 from .base import Built, Csr, Indices, Solves, solved
 from .factorization import Factors
 from .structure import Partition

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from inexact_sqp.checks import Vector
-from inexact_sqp.linear import Product
+from inexact_sqp.algebra import Product, Vector
 
 from .assembly import Assembler
 from .library import Function, Library

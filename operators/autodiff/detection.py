@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from inexact_sqp.checks import Vector
+from inexact_sqp.algebra import Vector
 
 NEGLIGIBLE = 1e-7  # of its row and of its column; smaller entries drown in rounding
 _FIRST_GROUPS, _MOST_GROUPS = 8, 128

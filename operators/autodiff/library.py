@@ -8,8 +8,7 @@ import importlib
 from collections.abc import Callable
 from typing import Any, Protocol, TypeAlias
 
-from inexact_sqp.checks import Vector, check_choice
-from inexact_sqp.linear import Product
+from inexact_sqp.algebra import Product, Vector, check_choice
 
 Function: TypeAlias = Callable[..., Any]  # of the library's arrays
 # From a point to the number of rows of J, v ↦ J v and w ↦ Jᵀw.

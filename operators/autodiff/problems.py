@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from inexact_sqp import Problem
-from inexact_sqp.box import sides_of
-from inexact_sqp.checks import Vector, as_finite_vector, as_real_array, check_functions
+from inexact_sqp.algebra import Vector, as_finite_vector, check_functions
+from inexact_sqp.algebra.box import sides_of
+from inexact_sqp.algebra.checks import as_real_array
 
 from ..pde import PDEProblem
 from .derivative import Derivative

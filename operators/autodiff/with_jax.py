@@ -9,8 +9,7 @@ import jax.experimental
 import jax.numpy as jnp
 import numpy as np
 
-from inexact_sqp.checks import Vector
-from inexact_sqp.linear import Product
+from inexact_sqp.algebra import Product, Vector
 
 from .library import Function, Linearization, precision_error
 

@@ -8,8 +8,7 @@ import numpy as np
 import torch
 from torch.overrides import TorchFunctionMode
 
-from inexact_sqp.checks import Vector
-from inexact_sqp.linear import Product
+from inexact_sqp.algebra import Product, Vector
 
 from .library import Function, Linearization, precision_error
 

@@ -9,8 +9,7 @@ from typing import get_args
 import numpy as np
 
 from inexact_sqp import InexactNewton, Result
-from inexact_sqp.checks import Vector, check_integer
-from inexact_sqp.space import space_on
+from inexact_sqp.algebra import Vector, check_integer, space_on
 
 from .. import gallery
 from .elasticity import at_nodes

@@ -9,8 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from inexact_sqp.box import BoundsLike
-from inexact_sqp.checks import Vector, check_number
+from inexact_sqp.algebra import BoundsLike, Vector, check_number
 
 from ..pde import PDEProblem
 from ..petsc import as_operator, load_petsc

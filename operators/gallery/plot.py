@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from inexact_sqp import Result
-from inexact_sqp.checks import Vector
-from inexact_sqp.picture import Figure, draw_convergence
+from inexact_sqp.algebra import Vector
+from inexact_sqp.plot import Figure, draw_convergence
 
 _ARROWS = 16  # a side, at most
 
@@ -40,7 +40,7 @@ def draw(
     draw_one = _draw_vectors if vectors else _draw_field
     draw_one(left, "state y", state, labels)
     draw_one(right, "control u", control, labels)
-    draw_convergence(convergence, result)
+    draw_convergence(convergence, result.history)
     figure.savefig(path, dpi=90)
 
 

@@ -12,8 +12,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from inexact_sqp.box import BoundsLike
-from inexact_sqp.checks import Vector, check_number
+from inexact_sqp.algebra import BoundsLike, Vector, check_number
 
 from ..pde import PDEProblem
 from .mesh import along_axes, between_nodes, check_mesh, inner, product_of

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from inexact_sqp.checks import Vector, check_number
+from inexact_sqp.algebra import Vector, check_number
 
 from ..pde import PDEProblem
 from .mesh import (

@@ -12,8 +12,9 @@ from unittest import mock
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from inexact_sqp import CannotEvaluate, InexactNewton, VariableMetric, archive, check_derivatives
-from inexact_sqp.fast import MOST_THREADS
+from inexact_sqp import CannotEvaluate, InexactNewton, VariableMetric, check_derivatives
+from inexact_sqp.compiled.switch import MOST_THREADS
+from inexact_sqp.running import archive
 from tests.mpi.models import chain, semilinear, sliced
 from tests.mpi.recorder import WORLD, folder, summary
 

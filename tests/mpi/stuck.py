@@ -5,7 +5,7 @@ import itertools
 import sys
 
 import inexact_sqp
-from inexact_sqp.distributed import failure
+from inexact_sqp.algebra.distributed import failure
 from tests.mpi.faults import RANK, model, solve
 
 if __name__ == "__main__":

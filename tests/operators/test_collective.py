@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from inexact_sqp import InexactNewton
-from inexact_sqp.linear import Operator
+from inexact_sqp.algebra import Operator
 from inexact_sqp.solves import Budget, Inverse, Multigrid
 from operators import PDEProblem, gallery
 

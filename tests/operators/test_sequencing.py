@@ -62,7 +62,7 @@ def rod(cells, coarse_cells=None, weighted=True, **options):
 @pytest.mark.parametrize("weighted", [True, False])
 def test_multipliers_arrive_in_the_fine_meshs_units(weighted):
     problem = rod(80, 20, weighted)
-    start = problem._carried(solve(rod(20, None, weighted), np.zeros(38)))
+    start = problem._structure.carried(solve(rod(20, None, weighted), np.zeros(38)))
     exact = solve(problem, np.zeros(158))
     assert exact.bound_multipliers.min() < 0
     for name in ("x", "multipliers", "bound_multipliers"):

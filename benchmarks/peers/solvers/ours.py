@@ -5,7 +5,7 @@ from typing import Any
 
 from benchmarks.peers.case import Answer, Case, Solve
 from inexact_sqp import InexactNewton, PiecewiseLineSearch, ReducedSecant
-from inexact_sqp.driver import Driver
+from inexact_sqp.running import Driver
 from operators import gallery
 
 

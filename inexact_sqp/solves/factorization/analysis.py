@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ...checks import Vector
+from ...algebra import Vector
 from .cost import Cost
 from .factors import Factors, bounded_lu, fast_lu, noise
 from .graph import Csr, column_counts, graph_of, minimum_degree, with_entries

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, spilu, splu
 
-from ...checks import Vector
+from ...algebra import Vector
 from .graph import Csr, Indices, graph_of, with_entries
 
 # Added in turn to a singular matrix. Even the least would blur a fine mesh's smooth modes.

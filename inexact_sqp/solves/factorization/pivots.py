@@ -5,7 +5,7 @@ from heapq import heappop, heappush
 import numpy as np
 from numpy.typing import NDArray
 
-from ...checks import Vector
+from ...algebra import Vector
 from .graph import Csr, Indices, entry_rows, is_crowded, with_entries
 
 _BALANCED = 1.05  # equilibration ends when no scale changes by more than this factor

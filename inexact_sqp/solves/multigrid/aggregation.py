@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...checks import Vector
-from ...space import VectorSpace
+from ...algebra import Vector, VectorSpace
 from ..base import Csr, Indices, Solves, System, solved
 from .components import Components
 from .hierarchy import Stage

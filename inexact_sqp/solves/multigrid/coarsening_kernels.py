@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ...checks import Vector
-from ...jit import kernel, piece
-from ...kernels import ONE, Csr, Indices, csr_arrays
-from ...team import Edges, partition, spread
+from ...algebra import Vector
+from ...compiled.jit import kernel, piece
+from ...compiled.kernels import ONE, Csr, Indices, csr_arrays
+from ...compiled.team import Edges, partition, spread
 
 
 def greedy_interpolation(matrix: Any, strong: float) -> tuple[Any, NDArray[np.bool_]]:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...jit import kernel, piece
-from ...kernels import ONE, Csr, Indices
-from ...team import Edges, partition, spread
+from ...compiled.jit import kernel, piece
+from ...compiled.kernels import ONE, Csr, Indices
+from ...compiled.team import Edges, partition, spread
 from .lanes import LANES
 
 COLOURS = 64

@@ -13,10 +13,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...checks import Vector
-from ...jit import kernel, piece
-from ...kernels import ONE, Csr, Indices, csr_arrays
-from ...team import spread
+from ...algebra import Vector
+from ...compiled.jit import kernel, piece
+from ...compiled.kernels import ONE, Csr, Indices, csr_arrays
+from ...compiled.team import spread
 from . import visits
 from .colours import BELOW, OUTSIDE, Sweep, plan_sweep, side
 from .hierarchy import Stage

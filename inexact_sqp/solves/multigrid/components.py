@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...checks import Vector
+from ...algebra import Vector
 from ..base import Indices, System
 
 _MOST = 12  # components

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from ...checks import Vector
-from ...jit import kernel, piece
-from ...team import partition, spread
+from ...algebra import Vector
+from ...compiled.jit import kernel, piece
+from ...compiled.team import partition, spread
 from .compiled import CompiledLevel
 from .cycle import Multigrid
 from .lanes import Pairs

@@ -10,9 +10,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...checks import Vector
-from ...fast import load_kernels
-from ...memory import make_room
+from ...algebra import Vector
+from ...algebra.memory import trim_heap
+from ...compiled.switch import load_kernels
 from . import hierarchy
 from .aggregation import Aggregation
 from .hierarchy import Coarsening, Stage
@@ -69,7 +69,7 @@ class Multigrid:
         compiled = compiled_levels(matrix)
         kernels = load_kernels("inexact_sqp.solves.multigrid.coarsening_kernels", *sizes)
         make_level = compiled.CompiledLevel if compiled else PyamgLevel
-        make_room(30 * sizes[1])
+        trim_heap(30 * sizes[1])
         only_reads = compiled is not None and coarsening is None
         matrix, self._factors = hierarchy.normalized(
             matrix, name, diagonal, only_reads, divides_rows

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ...checks import Vector
-from ...linear import Operator
+from ...algebra import Operator, Vector
 from ..base import Csr, Indices, nonzero
 
 Coarsening: TypeAlias = Callable[[Csr], Any]  # returns a pyamg MultilevelSolver

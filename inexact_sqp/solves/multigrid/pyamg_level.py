@@ -3,7 +3,7 @@
 import numpy as np
 from pyamg import amg_core
 
-from ...checks import Vector
+from ...algebra import Vector
 from ..base import Csr
 from .hierarchy import Stage
 

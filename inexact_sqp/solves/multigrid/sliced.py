@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...checks import Vector
-from ...jit import kernel, piece, prefetch
-from ...kernels import ONE, Csr, Indices
-from ...team import partition, spread
+from ...algebra import Vector
+from ...compiled.jit import kernel, piece, prefetch
+from ...compiled.kernels import ONE, Csr, Indices
+from ...compiled.team import partition, spread
 from .colours import ABOVE, BELOW, OUTSIDE, side
 from .lanes import LANES, Pairs, gather, load, multiply_add, scatter, uncoupled, zeros
 

@@ -6,10 +6,10 @@ import numba
 import numpy as np
 from numba.extending import overload
 
-from ...checks import Vector
-from ...jit import kernel, piece
-from ...kernels import Indices
-from ...team import Edges, partition, spread
+from ...algebra import Vector
+from ...compiled.jit import kernel, piece
+from ...compiled.kernels import Indices
+from ...compiled.team import Edges, partition, spread
 from .colours import ABOVE, BELOW
 from .lanes import LANES, Pairs
 from .sliced import Diagonal, Sliced, multiply

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import scipy.linalg
 
+from inexact_sqp.algebra import VectorSpace
 from inexact_sqp.krylov import Ending, Gmres, Minres
-from inexact_sqp.space import VectorSpace
 from tests.problems import random_quadratic
 
 pytestmark = pytest.mark.usefixtures("path")

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from inexact_sqp.newton.smart import SmartTests, Trial
+from inexact_sqp.newton.smart import SmartTests
+from inexact_sqp.primal_dual.system import Trial
 
 
 def case(w, g, c, d, delta, **changes):
@@ -18,7 +19,8 @@ def case(w, g, c, d, delta, **changes):
     rho, r = w * d + [delta, 0] + g, d[0] + c
     trial = Trial(g @ d, d @ (w * d), d @ d, d @ d, abs(d[0]), np.linalg.norm(rho), abs(r))
     constants = {"theta": 0.01, "kappa": 0.1, "epsilon": 0.5, "beta": 2, "psi": 1, "tau": 0.2}
-    tests = SmartTests(np.linalg.norm(g), abs(c), 1.0, lambda: 1.0, penalty=1.0, **constants)
+    point = {"optimality": np.linalg.norm(g), "infeasibility": abs(c), "weight": 1.0}
+    tests = SmartTests(jacobian_bound=lambda: 1.0, penalty=1.0, sigma=0.1, **point, **constants)
     return replace(tests, **changes), trial
 
 
@@ -55,13 +57,13 @@ def test_model_reduction_without_curvature_asks_for_theta_upsilon():
 
 def test_one_bounds_the_residual():
     # ‖(∇L, c)‖ = 5, so (4.2) allows 0.5; ρ = (δ − 3, 0).
-    assert SmartTests.verdict(*case([1, 1], [0, 4], 3, [-3, -4], 3.49)) == "I"
+    assert SmartTests.passed_by(*case([1, 1], [0, 4], 3, [-3, -4], 3.49)) == "I"
     assert not SmartTests.test_one(*case([1, 1], [0, 4], 3, [-3, -4], 3.51))
 
 
 def test_two_accepts_what_needs_a_larger_penalty():
     tests, trial = case([1, 1], [-2, 0], 1, [-1, 0], 3)
-    assert tests.verdict(trial) == "II"
+    assert tests.passed_by(trial) == "II"
     assert tests.trial_penalty(trial) == pytest.approx(2.5 / 0.8)  # (4.5)
     assert replace(tests, penalty=tests.trial_penalty(trial)).reduces_model(trial)
 
@@ -101,8 +103,8 @@ def test_an_exact_step_is_modified_exactly_when_no_test_holds():
     rng, outcomes = np.random.default_rng(0), set()
     for w1, w2, g1, g2, c in rng.normal(size=(300, 5)):
         tests, trial = case([w1, w2], [g1, g2], c, [-c, -g2 / w2], w1 * c - g1)
-        assert tests.needs_modification(trial) == (tests.verdict(trial) is None)
-        outcomes.add(tests.verdict(trial))
+        assert tests.needs_modification(trial) == (tests.passed_by(trial) is None)
+        outcomes.add(tests.passed_by(trial))
     assert outcomes == {"I", "II", None}
 
 
@@ -117,7 +119,7 @@ def test_section_7_drops_the_curvature_terms_when_convexity_is_known():
     tests, trial = case([-9, 0.1], [0, 0.2], 1, [-1, -2], -9, penalty=1e-3, theta=1.0)
     assert tests.needs_modification(trial)
     convex = replace(tests, is_convex=True)
-    assert convex.verdict(trial) == "I"
+    assert convex.passed_by(trial) == "I"
     assert not convex.needs_modification(trial)
 
 

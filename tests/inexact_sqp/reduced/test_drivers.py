@@ -9,7 +9,7 @@ from scipy.sparse.linalg import aslinearoperator, spsolve
 
 from benchmarks.papers.problems import on_sphere, secular_solution
 from inexact_sqp import CannotEvaluate, PiecewiseLineSearch, Problem, ReducedSecant, Status
-from inexact_sqp.evaluation import Evaluator, Point
+from inexact_sqp.evaluation import Evaluator, Point, Structure
 from inexact_sqp.reduced.orthogonal import SmoothBasis
 from tests import problems
 
@@ -88,7 +88,7 @@ def test_a_large_problem_takes_memory_in_proportion_to_its_size(kind, wrap):
 
 
 def test_the_automatic_basis_does_not_jump(kind):
-    evaluator, basis = Evaluator(problems.circle(), 2), None
+    evaluator, basis = Evaluator(Structure(problems.circle()), 2), None
     for angle in np.linspace(0, 2 * np.pi, 60):
         x = np.array([np.cos(angle), np.sin(angle)])
         last, basis = basis, SmoothBasis(Point(evaluator, evaluator.values(x), x[:1]), basis).basis

@@ -5,9 +5,9 @@ import pytest
 
 from benchmarks.papers.problems import on_sphere, secular_solution, tangent_basis
 from inexact_sqp import PiecewiseLineSearch, ReducedSecant
+from inexact_sqp.algebra import VectorSpace
 from inexact_sqp.reduced.matrices import Dense, LimitedMemory
-from inexact_sqp.reduced.secant import SecantIteration
-from inexact_sqp.space import VectorSpace
+from inexact_sqp.reduced.secant import LongitudinalSearch
 
 PIECEWISE = [
     PiecewiseLineSearch.paper(),
@@ -64,13 +64,13 @@ def test_the_piecewise_search_meets_the_conditions_that_it_claims(driver, case, 
 @pytest.mark.parametrize("driver", SECANT, ids=range(len(SECANT)))
 def test_the_longitudinal_search_meets_both_conditions(driver, case, pairs, monkeypatch):
     (problem, x0), steps, starts = on_sphere(*case), [], []
-    search = SecantIteration._longitudinal
+    search = LongitudinalSearch._longitudinal
 
-    def spy(iteration, y, distance):
-        starts.append((y.x, iteration._rule.merit.multipliers[0]))
-        return search(iteration, y, distance)
+    def spy(algorithm, y, rule, distance):
+        starts.append((y.x, rule.merit.multipliers[0]))
+        return search(algorithm, y, rule, distance)
 
-    monkeypatch.setattr(SecantIteration, "_longitudinal", spy)
+    monkeypatch.setattr(LongitudinalSearch, "_longitudinal", spy)
     assert driver.solve(problem, x0, callback=steps.append).success
     for step, (y, mu) in zip(steps, starts, strict=True):
         if step.test != "Wolfe":  # the other outcome of Theorem 2.1: the boundary of the domain

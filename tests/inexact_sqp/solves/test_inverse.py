@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from benchmarks.field.cases import CASES
-from inexact_sqp.linear import Operator
+from inexact_sqp.algebra import Operator
 from inexact_sqp.solves import Budget, Inverse, System, solved
 from inexact_sqp.solves.choice import Choice
 from inexact_sqp.solves.factorization import Analysis
@@ -25,7 +25,7 @@ def laplacian(*shape):
 
 def state_matrix(model):
     problem, x0 = model
-    return sparse.csr_array(problem._user_jacobian(*problem.split(x0))[0])
+    return sparse.csr_array(problem._structure.model.jacobian(*problem.split(x0))[0])
 
 
 def elasticity(grid=30, dim=2):

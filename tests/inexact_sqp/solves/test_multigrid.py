@@ -5,7 +5,7 @@ from pyamg.classical.interpolate import direct_interpolation
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from inexact_sqp.linear import Operator
+from inexact_sqp.algebra import Operator
 from inexact_sqp.solves import Budget, Inverse, Multigrid
 from inexact_sqp.solves.multigrid.hierarchy import upwinded
 from inexact_sqp.solves.multigrid.ruge_stuben import coarsen

@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from inexact_sqp.linear import Operator
+from inexact_sqp.algebra import Operator
 from inexact_sqp.solves import Budget, Inverse
 
 

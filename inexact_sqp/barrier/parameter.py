@@ -1,0 +1,115 @@
+"""The choice of μ. It is made for the duality gap, μ times the number of bounds, in units of f."""
+
+import math
+
+import numpy as np
+
+from ..algebra import gain
+from ..evaluation import Point, Resumable, entries
+from ..running import Targets
+from ..running.stopping import GAP
+
+_FIRST_SHARE = 0.1  # the first gap, as a share of what f may change by [tuned]
+_WARM_POWER, _LEAST_WARM = 1.5, 1e-16  # a warm gap's order in the error; its least share [tuned]
+_CENTERING, _LEAST_CENTERING = 0.1, 0.01  # σ after a unit step, and after several [tuned]
+_CAUTIOUS_CENTERING = 0.2  # the least σ after a short or a shifted step [tuned]
+_FEW_BLOCKED = 1e-3  # the share of the bounds that may block a step if σ is to fall [tuned]
+_ERROR_SHARE = 1e-2  # the least gap, as a share of f's last change and of |λ|ᵀ|c| [tuned]
+_SLIGHT_RISE = 1.2  # the growth of ‖∇L‖ that a good step may show [tuned]
+_SHORT, _SLOW = 0.3, 0.3  # a short step's length; the share of ‖c‖ that a slow one leaves [tuned]
+_LOOSEST, _TIGHTEST = 0.1, 1e-3  # forcing terms [tuned]
+_TIGHTER, _LOOSER = 0.1, 3.0  # their factors after a short step, and after any other [tuned]
+_FINAL_SHARE, _FURTHER = 0.3, 10  # the last gap over its target; its fall after that [tuned]
+_LEAST_RESOLVING, _LEAST_FINAL = 1e-10, 1e-12  # those two gaps over that target [rounding]
+
+
+class Schedule(Resumable):
+    """The gap to aim at falls as fast as the steps and their errors allow, and never rises."""
+
+    saved = entries("aim", "centering", "floor", "optimality", "forcing")
+    aim = math.inf
+    centering = 1.0  # σ: the share of the present gap to aim at
+    floor = 0.0  # the least gap that the last step's errors allow
+    optimality = math.inf  # at the last iterate
+    forcing = _LOOSEST
+
+    def choose(
+        self, gap: float, optimality: float, curvature: float, price: float, goal: float
+    ) -> float:
+        """`price` is what feasibility would cost in f, and `goal` the last gap to aim at."""
+        floor = self.floor + optimality / curvature * optimality
+        if self.centering <= _CENTERING and optimality <= _SLIGHT_RISE * self.optimality:
+            floor = min(
+                floor, self.aim / 2
+            )  # after a good step the gap halves, whatever the errors
+        self.aim = min(self.aim, max(self.centering * gap, floor + _ERROR_SHARE * price, goal))
+        self.optimality = optimality
+        return self.aim
+
+    def note(
+        self,
+        length: float,
+        is_shifted: bool,
+        blocked_share: float,
+        change: float,
+        negative_gap: float,
+    ) -> None:
+        """Learn from a step that changed f by `change`."""
+        if length < 1 or is_shifted:
+            self.centering = max(_CAUTIOUS_CENTERING, (1 - length) ** 2)
+        elif blocked_share < _FEW_BLOCKED:
+            self.centering = max(min(_CENTERING, self.centering / 2), _LEAST_CENTERING)
+        else:
+            self.centering = _CENTERING
+        self.floor = max(_ERROR_SHARE * abs(change), negative_gap)
+        # A short step may be due to the error of a loose solve, which ran into the bounds.
+        factor = _TIGHTER if length < _SHORT else _LOOSER
+        self.forcing = min(max(factor * self.forcing, _TIGHTEST), _LOOSEST)
+
+    def keep_pace(self, ratio: float) -> None:
+        """Let the gap fall no faster than ‖c‖ did, in a step where bounds blocked entries.
+
+        If c hardly falls then, some of them must leave their bounds; that needs a large μ.
+        """
+        if ratio > _SLOW:
+            self.centering = max(self.centering, min(ratio, 1.0))
+
+
+def first_gap(point: Point, is_warm: bool) -> float:
+    """A share of what f changes by when x changes by its own size, or less after a warm start."""
+    length = max(point.x_norm, math.sqrt(point.total_n))
+    if not is_warm:
+        return _FIRST_SHARE * (point.gradient_norm or point.hessian_norm * length or 1.0) * length
+    scale = max(point.gradient_norm, point.optimality) * length or point.complementarity or 1.0
+    error = point.optimality * length
+    if point.infeasibility:
+        price = point.gradient_norm / (point.jacobian_norm or math.inf)
+        error += max(point.space.norm(point.multipliers), price) * point.infeasibility
+    # An error in x costs its square in f, and a gap somewhat above that lets entries leave bounds.
+    least = point.complementarity if point.complementarity < math.inf else scale
+    share = min(error / scale, 1.0) ** _WARM_POWER
+    return max(_FIRST_SHARE * scale * share, least, _LEAST_WARM * scale)
+
+
+def resolving_gap(point: Point, targets: Targets, tol: float, count: int, barrier: float) -> float:
+    """The gap below which the barrier displaces no entry by more than √tol of x's size.
+
+    Against the curvature h it displaces one by up to √(μ/h)/2, and a large multiplier elsewhere
+    hides that from f. ‖W‖ may be an active entry's, so h is also taken along the free ones' z.
+    """
+    space, z = point.space, point.bound_multipliers
+    size = space.max_norm(point.x)
+    energy = point.hessian_norm * min(size, 1.0) ** 2
+    if not (energy and count):
+        return math.inf
+    if z is not None:
+        force = np.where(np.abs(z) < math.sqrt(barrier * point.hessian_norm), z, 0.0)
+        energy = min(energy, gain(point.hessian.matvec, force, space) * size * size or energy)
+    return max(4 * tol * count * energy, _LEAST_RESOLVING * targets.complementarity)
+
+
+def final_gap(point: Point, targets: Targets, tol: float, gap: float) -> float:
+    """A gap that passes the stopping test, or a smaller one if x has not settled at that."""
+    allowed = targets.complementarity
+    goal = _FINAL_SHARE * min(allowed, max(GAP * tol * abs(point.f), _LEAST_FINAL * allowed))
+    return gap / _FURTHER if targets.are_met and 0 < gap < 2 * goal else goal

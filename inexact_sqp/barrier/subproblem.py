@@ -1,0 +1,176 @@
+"""The barrier subproblem as an equality problem in scaled variables."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..algebra import ROUNDING, InPlaceOperator, Operator, Vector
+from ..evaluation import Evaluator, Point, Values
+from .preconditioner import extended_preconditioner
+from .scaled import Scaling, as_operator
+from .slacks import Slacks
+
+_REBOUND = 0.5  # the most of its distance that an entry keeps when it overshoots a bound [tuned]
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """The subproblem around one iterate."""
+
+    point: Point
+    slacks: Slacks
+    v: Vector
+    distance: Vector
+    weights: Vector  # μ, for each bound
+    damping: Vector  # a bound adds μ (damping·distance − log distance), lest entries drift off
+    kept: float  # the share of its distance that the fraction-to-the-boundary rule leaves an entry
+    scaling: Scaling
+
+    @cached_property
+    def least_distance(self) -> Vector:
+        least = np.maximum(self.kept * self.distance, self.slacks.bounds.least_distance)
+        return np.asarray(np.minimum(self.distance, least, out=least))
+
+    @cached_property
+    def origin(self) -> Vector:
+        """Scaled points are this plus d̃, so that they have x's size."""
+        if not self.slacks.rows.size:
+            return self.point.x
+        return np.concatenate([self.point.x, np.zeros(self.slacks.rows.size)])
+
+    @cached_property
+    def may_follow(self) -> NDArray[np.bool_]:
+        """Slacks that may be reset: no active one, as a step's error exceeds its distance."""
+        return (self.scaling.stiffness[self.point.n :] <= 1) | self.point.is_cheap_to_solve
+
+    def step_to(self, scaled: Vector) -> Vector:
+        step = scaled - self.origin
+        step *= self.scaling.factors
+        step[self.slacks.bounds.fixed] = 0
+        return step
+
+    def reached(self, scaled: Vector) -> tuple[Vector, Vector]:
+        """v at a scaled point, and its distance, with the rule applied to each entry by itself.
+
+        One step length for all would be as short as the worst of a million entries makes it. An
+        entry that overshoots may not belong at its bound, so it is reflected there.
+        """
+        bounds, v = self.slacks.bounds, self.step_to(scaled)
+        v += self.v
+        least = np.minimum(-bounds.distance(v), _REBOUND * self.distance)
+        return v, bounds.keep_distance(v, np.maximum(least, self.least_distance, out=least))
+
+    def longest_step(self, direction: Vector) -> float:
+        """The length at which the rule first holds an entry back."""
+        approach = self.slacks.bounds.outward(self.scaling.factors * direction)
+        spare = self.distance - self.least_distance
+        blocked = (approach > spare) & (spare > 0)
+        return self.point.space.least(spare[blocked] / approach[blocked])
+
+
+class BarrierValues(Values):
+    """The barrier objective and c − s. `x` is the scaled point that was asked for."""
+
+    def __init__(
+        self, subproblem: Subproblem, x: Vector, original: Values, v: Vector, distance: Vector
+    ) -> None:
+        self.original, self.s = original, v[original.x.size :].copy()
+        space, slacks = subproblem.point.space, subproblem.slacks
+        f, c = original.f, slacks.residual(original, self.s)
+        if (
+            distance is not subproblem.distance
+        ):  # the barrier counts from the iterate, to keep f's digits
+            terms = subproblem.damping * (distance - subproblem.distance)
+            terms -= np.log(distance / subproblem.distance)
+            f += space.dot(subproblem.weights, terms)
+        super().__init__(x, f, c, space.norm(c) if slacks.count else original.infeasibility)
+
+
+class BarrierEvaluator(Evaluator):
+    """Evaluates `subproblem`, through the evaluator of the user's problem."""
+
+    subproblem: Subproblem
+    is_c_relaxed: Callable[[], bool]  # whether steps aim at another c − s than zero
+
+    def __init__(self, original: Evaluator, size: int) -> None:
+        vars(self).update(vars(original))  # its space, its counts and its problem
+        self._original = original
+        self.n, self.bounds, self.has_inequalities = size, None, False
+        self.constraint_bounds, self.metric_norm = None, original.metric_norm
+        if original.metric is not None:
+            self.metric = as_operator(size, self._apply_metric, "metric")
+
+    def values(self, x: Vector) -> BarrierValues:
+        slacks, n = self.subproblem.slacks, self._original.n
+        v, distance = self.subproblem.reached(x)
+        original = self._original.values(v[:n])
+        if slacks.count and original.is_finite and not self.is_c_relaxed():
+            slacks.follow(v[n:], original, self.subproblem.may_follow)
+            distance = slacks.bounds.distance(v)
+        return BarrierValues(self.subproblem, x, original, v, distance)
+
+    def longest_step(self, direction: Vector) -> float:
+        return min(self.subproblem.longest_step(direction), 1.0)
+
+    def shorter_step(self, length: float, direction: Vector) -> float:
+        longest = self.longest_step(direction)
+        return longest if length / 2 < longest < length else length / 2
+
+    def _apply_metric(self, v: Vector, out: Vector, factor: float, add: bool) -> None:
+        self.subproblem.scaling.apply_metric(v, out, factor, add)
+
+
+class BarrierPoint(Point):
+    """The iterate of `evaluator.subproblem`, with derivatives made from the user's."""
+
+    def __init__(self, evaluator: BarrierEvaluator) -> None:
+        self._subproblem = sub = evaluator.subproblem
+        self._original, self._scaling = sub.point, sub.scaling
+        values = BarrierValues(sub, sub.origin, sub.point, sub.v, sub.distance)
+        super().__init__(evaluator, values, sub.point.multipliers)
+
+    @cached_property
+    def _gradients(self) -> tuple[Vector, float]:
+        sub, point, factors = self._subproblem, self._original, self._scaling.factors
+        bounds = sub.slacks.bounds
+        total = bounds.signed_sum(sub.weights * (1 / sub.distance - sub.damping))
+        barrier_norm = self.space.norm(factors * total)
+        total[: point.n] += point.lagrangian_gradient
+        if point.bound_multipliers is not None:
+            total[: point.n] -= point.bound_multipliers
+        total[point.n :] -= self.multipliers[sub.slacks.rows]
+        total *= factors
+        total[bounds.fixed] = 0
+        return total, math.hypot(point.gradient_norm, barrier_norm)
+
+    @cached_property
+    def jacobian(self) -> Operator:
+        scaling = self._scaling
+        source = InPlaceOperator((self.m, self.n), scaling.apply_jacobian, scaling.apply_adjoint)
+        return Operator(source, source.shape, "jacobian(x)")
+
+    @cached_property
+    def hessian(self) -> Operator:
+        return as_operator(self.n, self._scaling.apply_hessian, "hessian(x, multipliers)")
+
+    @cached_property
+    def c_noise(self) -> float:
+        s = self._subproblem.v[self._original.n :]
+        return self._original.c_noise + ROUNDING * self.space.norm(s)
+
+    @property
+    def c_flatness(self) -> float:
+        return self._original.c_flatness if self._original.infeasibility else math.inf
+
+    def preconditioner(self, shift: float, diagonal: Vector | None = None) -> Operator | None:
+        if not self._original.has_preconditioner:
+            return None
+        return extended_preconditioner(self._scaling, shift, diagonal)
+
+    def clear_multipliers(self) -> None:
+        self._original.clear_multipliers()
+        super().clear_multipliers()

@@ -1,0 +1,50 @@
+"""What a problem knows beyond its functions: one object, which a solve asks for once."""
+
+import math
+from collections.abc import Sequence
+from functools import singledispatch
+
+from ..algebra import Operator, OperatorLike, Vector
+from ..problem import Problem
+from ..result import Result
+from .logbook import Logbook
+
+
+class Structure:
+    """That of a plain `Problem`, which knows nothing more. `PDEProblem` has a subclass."""
+
+    size: int | None = None  # the length of x
+    spares_arguments = False  # whether the functions that return operators never write to theirs
+    metric_curvature = math.inf  # the reduced Hessian's small eigenvalues, in units of the metric
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.blocks = {"x": slice(None)}  # the named parts of x
+
+    def carried(self, result: Result) -> Result:
+        """An earlier result as a start here. It may come from another mesh."""
+        return result
+
+    def begin(self, logbook: Logbook) -> None:
+        """A solve begins. A problem that chooses its preconditioner reports to the logbook."""
+
+    def end(self) -> None:
+        """Drop what the solve has cached, so that solves are independent."""
+
+    def jacobian_blocks(self, x: Vector) -> Sequence[OperatorLike]:
+        """The Jacobian's blocks of columns as the user gives them, past any cache."""
+        assert self.problem.jacobian
+        return [self.problem.jacobian(x.copy())]
+
+    def held_blocks(self, jacobian: Operator) -> Sequence[Operator]:
+        """The blocks behind the operator that `problem.jacobian` returned last."""
+        return [jacobian]
+
+    def use_hessian(self, x: Vector, model: OperatorLike, is_secant: bool) -> None:
+        """Precondition at x for this model of ∇²L, in place of the user's Hessian."""
+
+
+@singledispatch
+def structure_of(problem: Problem) -> Structure:
+    """A subclass of `Problem` registers its own here, which adds nothing to its interface."""
+    return Structure(problem)

@@ -1,0 +1,1 @@
+"""Other ways in: `scipy.optimize.minimize` and `check_derivatives`."""

@@ -1,0 +1,56 @@
+"""What lets a Newton iteration run on a problem without a Hessian."""
+
+from dataclasses import replace
+
+from ..algebra import OperatorLike
+from ..evaluation import Evaluator, Point, Resumable, entries
+from ..globalization import Move
+from ..running import Iteration, Targets
+from .differences import TypicalSize, difference_hessian, measure_hessian
+from .model import SecantModel
+from .nearby import shared_hessian
+
+MEMORY = 20  # the pairs of a limited-memory matrix [tuned]
+_NEAR = 1e3  # ‖∇L‖ over its target, from which the curvature is measured [tuned]
+
+
+class WithDifferences(Resumable):
+    saved = entries(newton="_iteration", largest_x="_typical.largest")
+
+    def __init__(self, iteration: Iteration, evaluator: Evaluator) -> None:
+        self._iteration, self._typical = iteration, TypicalSize()
+        evaluator.hessian_model = self._hessian
+
+    @property
+    def method(self) -> str:
+        return f"{self._iteration.method}, Hessian from gradient differences"
+
+    def __call__(self, point: Point, targets: Targets) -> Move:
+        return self._iteration(point, targets)
+
+    def _hessian(self, point: Point) -> OperatorLike:
+        return shared_hessian(point, difference_hessian(point, self._typical(point)))
+
+
+class WithUpdates(Resumable):
+    saved = entries(newton="_iteration", secant="_model")
+
+    def __init__(self, iteration: Iteration, evaluator: Evaluator) -> None:
+        self._iteration, self._model = iteration, SecantModel(evaluator, "damped", "bfgs", MEMORY)
+        evaluator.hessian_model = self._model.hessian
+
+    @property
+    def method(self) -> str:
+        return f"{self._iteration.method}, Hessian from limited-memory BFGS"
+
+    def __call__(self, point: Point, targets: Targets) -> Move:
+        self._model.at(point)
+        # B's step says nothing of flat directions that B has not seen. And this near the end, its
+        # slow progress would be lost in the rounding error of f.
+        is_last = point.optimality <= _NEAR * targets.optimality
+        if is_last:
+            measure_hessian(point)
+        move = self._iteration(point, targets)
+        self._model.leave(point, move)
+        details = {**move.details, "update": self._model.outcome}
+        return replace(move, estimate=move.estimate if is_last else None, details=details)

@@ -1,0 +1,94 @@
+"""The Armijo search (4.8), and the further solves that the Maratos remedies ask of a step."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..algebra import Vector
+from ..evaluation import Point, Values
+from ..globalization import Accepted, Corrections, IdleSteps, Merit, Remedies, objective_noise
+from ..globalization.progress import NO_DECREASE, NO_DESCENT, NO_PROGRESS
+from ..primal_dual.solvers import Solvers
+from ..primal_dual.system import Trial
+from ..running import Monitor
+from .forcing import TIGHTEST
+from .scales import Scales
+from .smart import SmartTests
+from .step import Step
+
+_ROUGH = 0.05  # the relative residual of a correction [tuned]
+_MOST_ITERATIONS, _MOST_PLAIN = 20, 200  # for a correction; without a preconditioner [cap]
+
+
+class Search:
+    def __init__(self, eta: float, remedies: Remedies, solvers: Solvers, monitor: Monitor) -> None:
+        self._eta, self.remedies, self._solvers, self._monitor = eta, remedies, solvers, monitor
+        self.idle_steps = IdleSteps()
+
+    def __call__(
+        self,
+        step: Step[SmartTests],
+        penalty: float,
+        scales: Scales,
+        admits: Callable[[Point, Trial, Values, float], bool],
+    ) -> Accepted:
+        point, trial, solvers = step.system.point, step.trial, self._solvers
+        merit = Merit(point.space, penalty)
+        reduction = step.tests.model_reduction(trial, penalty)  # (3.13): at most −Dφ
+        # The last Newton steps change φ by less than its rounding error.
+        noise = objective_noise(point, abs(trial.curvature) / (trial.square or 1.0))
+        noise += penalty * point.c_noise
+        if not reduction >= -noise:
+            raise step.stall(NO_DESCENT)
+        accepted = self.remedies.search(
+            merit,
+            point,
+            step.direction,
+            lambda: point.multipliers + scales.weight * step.dual,
+            Corrections(partial(correction, step, solvers), partial(_tangential, step, solvers)),
+            required_decrease=self._eta * reduction,  # (4.8)
+            shortest=scales.shortest_step(trial),
+            noise=noise,
+            admits=partial(admits, point, trial),
+            poll=self._monitor.poll,
+        )
+        if accepted is None:
+            raise step.stall(NO_DECREASE)
+        has_fallen = step.test is not None and merit(point) - merit(accepted.values) > noise
+        if self.idle_steps.are_too_many(step.tests.first_residual, has_fallen):
+            raise step.stall(NO_PROGRESS)
+        return accepted
+
+
+def correction(step: Step[Any], solvers: Solvers, trial: Values) -> Vector | None:
+    """d̂ with A d̂ ≈ −c(x + d), from the step's own matrix; None where it would not help."""
+    system = step.system
+    point, space = system.point, system.point.space
+    if not trial.infeasibility > 2 * step.trial.primal_residual:
+        return None  # c's curvature is not what spoilt the step
+    if point.evaluator.longest_step(step.direction) < 1:
+        return None  # bounds spoilt it, and a correction would push against them again
+    residual = np.zeros(point.n + point.m)
+    space.scale(-system.weight, trial.c, residual[point.n :])
+    initial = space.norm(residual)
+    found = _solve(step, solvers, residual)
+    is_short = space.dot(found, found) <= step.trial.square
+    return found if is_short and space.norm(residual[point.n :]) <= initial / 2 else None
+
+
+def _tangential(step: Step[Any], solvers: Solvers) -> Vector:
+    """The Newton step as if c were zero."""
+    residual = step.system.right_hand_side()
+    residual[step.system.point.n :] = 0
+    return _solve(step, solvers, residual)
+
+
+def _solve(step: Step[Any], solvers: Solvers, residual: Vector) -> Vector:
+    """The primal part of a rough solution. `residual` is the right-hand side, and is kept up."""
+    point, solution = step.system.point, np.zeros_like(residual)
+    share = TIGHTEST if point.is_cheap_to_solve else _ROUGH
+    limit = _MOST_ITERATIONS if point.has_preconditioner else _MOST_PLAIN
+    solvers.solve(step.system, solution, residual, limit, share)
+    return solution[: point.n]

@@ -1,0 +1,140 @@
+"""The state of a solve on disk. docs/checkpoints.md describes the format."""
+
+import os
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..evaluation import Evaluator, Point
+from ..problem import Problem
+from ..result import Record
+from .journal import Journal, Kept
+from .monitor import Monitor
+from .shards import OtherRanks, Shards
+
+_KIND, _FORMAT = "inexact-sqp checkpoint", 1
+_SAME_VALUE = 1e-6  # the relative change of f or ‖c‖ that a rerun may show [rounding]
+
+
+class Checkpoint:
+    """One file, for one driver and one problem. On several ranks it points to a file of each."""
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        driver: str,
+        options: dict[str, str],
+        evaluator: Evaluator,
+    ) -> None:
+        """Read the file if there is one, before anything is evaluated."""
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"checkpoint: expected a path, got {type(path).__name__}")
+        self.path = Path(path)
+        self._identity = {
+            "kind": _KIND,
+            "format": _FORMAT,
+            "driver": driver,
+            "options": options,
+            "bounds": _checksums_of_bounds(evaluator.problem),
+        }
+        if self.path.is_dir() or not self.path.parent.is_dir():
+            raise self._refusal("is not a file in a folder that exists")
+        self._files = Shards(self.path, evaluator.space)
+        self._saved = self._read(evaluator.n) if self._files.exist() else None
+
+    def write(
+        self, journal: Journal, monitor: Monitor, point: Point, algorithm: dict[str, Any] | None
+    ) -> None:
+        tree = {
+            **self._identity,
+            "last": _packed(journal.last),
+            "best": None if journal.best is journal.last else _packed(journal.best),
+            "history": [vars(record) for record in journal.history],
+            "counts": point.evaluator.counts._as_dict(),
+            "inner_iterations": monitor.inner_iterations,
+            "algorithm": algorithm,
+        }
+        self._files.write(tree)
+
+    def resume(
+        self, journal: Journal, monitor: Monitor, evaluator: Evaluator
+    ) -> tuple[Point, dict[str, Any] | None] | None:
+        """The saved point, and the algorithm's state unless options or bounds have changed."""
+        saved, self._saved = self._saved, None
+        if saved is None:
+            return None
+        history = [Record(**record) for record in saved["history"]]
+        last = _unpacked(saved["last"], history)
+        if last.multipliers.size != evaluator.m:
+            raise self._refusal(
+                f"is for {last.multipliers.size} constraints, and this problem has {evaluator.m}"
+            )
+        point = self._same_point(last, history[0], evaluator)
+        bounds = self._identity["bounds"]
+        has_moved = evaluator.space.any(saved.get("bounds", bounds) != bounds)
+        journal.history, journal.last, journal.best = history, last, last
+        if saved["best"] and not has_moved:  # else it may lie outside them
+            journal.best = _unpacked(saved["best"], history)
+        for name, count in saved["counts"].items():
+            setattr(evaluator.counts, name, getattr(evaluator.counts, name) + count)
+        monitor.inner_iterations, monitor.earlier_time = saved["inner_iterations"], last.record.time
+        is_same = saved["options"] == self._identity["options"] and not has_moved
+        return point, saved["algorithm"] if is_same else None
+
+    def _read(self, n: int) -> Any:
+        try:
+            saved = self._files.read()
+        except OtherRanks as error:
+            raise self._refusal(str(error)) from None
+        except ValueError as error:
+            raise self._refusal(f"is truncated, damaged or no checkpoint ({error})") from None
+        if not isinstance(saved, dict) or saved.get("kind") != _KIND:
+            raise self._refusal("is no checkpoint")
+        if saved["format"] > _FORMAT:
+            raise self._refusal(f"has format {saved['format']}, which needs a later release")
+        if saved["driver"] != self._identity["driver"]:
+            raise self._refusal(f"is from {saved['driver']}, not {self._identity['driver']}")
+        if saved["last"]["x"].size != n:
+            raise self._refusal(f"is for {saved['last']['x'].size} variables, and x0 has {n}")
+        return saved
+
+    def _same_point(self, kept: Kept, first: Record, evaluator: Evaluator) -> Point:
+        bounds, record = evaluator.bounds, kept.record
+        if bounds and evaluator.space.max_norm(bounds.clip(kept.x) - kept.x):
+            raise self._refusal("is from another problem: its x is outside the bounds")
+        z = kept.bound_multipliers if bounds else None
+        point = Point(evaluator, evaluator.values(kept.x), kept.multipliers, z)
+        size = max(abs(record.fun), _SAME_VALUE * abs(first.fun))
+        if not abs(point.f - record.fun) <= _SAME_VALUE * size:
+            raise self._refusal(
+                f"is from another problem: f was {record.fun:.9g} at its x, and is {point.f:.9g}"
+            )
+        old, new = record.infeasibility, point.infeasibility
+        if not abs(new - old) <= _SAME_VALUE * max(old, first.infeasibility) + point.c_noise:
+            raise self._refusal(
+                f"is from another problem: ‖c‖ was {old:.3g} at its x, and is {new:.3g}"
+            )
+        return point
+
+    def _refusal(self, cause: str) -> ValueError:
+        return ValueError(f"checkpoint: '{self.path}' {cause}. It is untouched; give another path")
+
+
+def _checksums_of_bounds(problem: Problem) -> list[int]:
+    pairs = problem.bounds, problem.constraint_bounds
+    return [zlib.crc32(np.array(pair or ()).tobytes()) for pair in pairs]
+
+
+def _packed(kept: Kept) -> dict[str, Any]:
+    return {
+        "x": kept.x,
+        "multipliers": kept.multipliers,
+        "bound_multipliers": kept.bound_multipliers,
+        "nit": kept.record.nit,
+    }
+
+
+def _unpacked(saved: dict[str, Any], history: list[Record]) -> Kept:
+    return Kept(saved["x"], saved["multipliers"], saved["bound_multipliers"], history[saved["nit"]])

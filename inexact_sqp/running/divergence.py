@@ -1,0 +1,131 @@
+"""Iterates that go to infinity: an unbounded problem, or a failure."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ..algebra import Box, Vector
+from ..evaluation import Point, Values
+from ..globalization.restoration import has_feasible_point
+from ..result import Record, Status, Stop
+from .rays import falls_on, turns_up
+from .stopping import Targets, slope_of_violation
+
+_INFINITE = 1e20  # the growth of ‖x‖ that counts as infinite [as in Ipopt]
+_FAR = 1e13  # the growth beyond which Newton's equations along a ray are singular [rounding]
+_WATCHED = 1e10  # the growth from which steps are checked for bounds ahead [tuned]
+_BOTTOMLESS = 1e100  # the growth of −f that counts as infinite [tuned]
+_AWAY, _LARGE = 100, 1e4  # a growth, and an entry of x, from which a success is doubted [tuned]
+_NO_BOUND = 1e19  # a bound that stands for none [as in Ipopt]
+_NOISY = 1e9  # the growth of ‖x‖ or ‖c‖ from which rounding may mislead [rounding]
+_CREEP, _VAST = 60, 1e6  # iterations of a creep; a ratio that leaves no doubt [tuned]
+_CLEAR = 10  # a ratio of changes of f that is no accident [tuned]
+_RAY_STEPS, _SAME_SLOPE = 10, 0.99  # steps along a ray, and the share of ‖∇L‖ they keep [tuned]
+_HIDDEN = 1e3  # the multiple of its rounding error within which c may hide a contradiction [tuned]
+_ENDS = 3  # iterates at each end of the history, for the growth of ‖c‖ [tuned]
+
+_REMEDY = "Check its sign, or add a regularization or a constraint."
+_UNBOUNDED = f"The objective keeps falling along feasible points, with no end in sight. {_REMEDY}"
+_PROBABLY = (
+    "The iterates have gone so far that rounding holds them up, and the objective has fallen with "
+    f"them: it is probably unbounded. {_REMEDY}"
+)
+_DIVERGING = "The iterates diverge. Try a start nearer to feasibility."
+_EITHER = " The objective falls with them, so the problem may be unbounded, or infeasible."
+
+
+class Divergence:
+    def __init__(self, start: Point) -> None:
+        self._size, self._was_feasible = max(start.x_norm, 1.0), False
+        self._depth = _BOTTOMLESS * max(abs(start.f), start.gradient_norm * self._size, 1.0)
+        self._first_f = start.f
+        self._last: Values | None = None  # only where there are bounds to run into
+
+    def check(self, point: Point, history: list[Record], targets: Targets) -> None:
+        growth, last = point.x_norm / self._size, self._last
+        self._was_feasible |= targets.is_feasible
+        if point.evaluator.has_inequalities and (growth > _WATCHED or point.f < -self._depth):
+            self._last = point.without_derivatives()
+        if growth > _NOISY and not targets.is_stationary and _is_lost_in_rounding(history):
+            raise Stop(Status.STALLED, _PROBABLY)
+        is_far = point.f < -self._depth or (growth > _FAR and _is_on_a_ray(history[-_RAY_STEPS:]))
+        is_infinite, has_fallen = growth > _INFINITE, point.f < history[0].fun
+        if not (is_infinite or (is_far and _is_way_open(last, point))):
+            return
+        is_near = targets.is_feasible or self._is_nearly_feasible(point, history, is_infinite)
+        if has_fallen and (is_near or (is_infinite and _is_c_cheap_to_remove(point, history))):
+            if is_near and turns_up(point, -self._depth):
+                return
+            # This far out, a contradiction among the constraints is too small to be seen.
+            x = 1 / max(growth, 1.0) * point.x
+            if self._was_feasible or has_feasible_point(point.evaluator, x, targets.infeasibility):
+                raise Stop(Status.UNBOUNDED, _UNBOUNDED)
+        elif not is_infinite:
+            return
+        raise Stop(Status.STALLED, _DIVERGING + _EITHER * has_fallen)
+
+    def is_still_falling(self, point: Point) -> bool:
+        """Far from the start, a slope like that of −log x passes for zero, or for rounding."""
+        is_far = point.x_norm > _AWAY * self._size and point.space.max_norm(point.x) > _LARGE
+        return is_far and falls_on(point, abs(point.f - self._first_f) / _VAST)
+
+    def _is_nearly_feasible(self, point: Point, history: list[Record], is_last: bool) -> bool:
+        if point.infeasibility <= _HIDDEN * point.c_noise:
+            return self._was_feasible or is_last  # for `has_feasible_point` to decide
+        slope, size = slope_of_violation(point)
+        # Large entries of x that c does not depend on are no excuse, unless c has grown with them.
+        if _has_c_grown(history):
+            size = point.x_norm
+        return point.c_flatness >= _VAST and slope * size >= _VAST * point.infeasibility
+
+
+def _has_c_grown(history: list[Record]) -> bool:
+    sizes = [record.infeasibility for record in history]
+    return min(sizes[-_ENDS:]) > _NOISY * max(sizes[:_ENDS])
+
+
+def _is_c_cheap_to_remove(point: Point, history: list[Record]) -> bool:
+    """Whether c is what inexact steps have left, and removing it would cost little of f's fall."""
+    slope, _ = slope_of_violation(point)
+    if not (slope and _has_c_grown(history)):
+        return False
+    price = max(point.space.norm(point.multipliers), point.gradient_norm / slope)
+    return _CLEAR * price * point.infeasibility < history[0].fun - point.f
+
+
+def _is_lost_in_rounding(history: list[Record]) -> bool:
+    """Whether f, after a vast fall, has long crept on with no sign of a minimum."""
+    earlier, recent = history[:-_CREEP], history[-_CREEP:]
+    if not earlier or not _CLEAR * earlier[-1].fun < recent[-1].fun < -_VAST * abs(history[0].fun):
+        return False
+    return min(r.optimality for r in recent) >= min(r.optimality for r in earlier) / 2
+
+
+def _is_on_a_ray(records: list[Record]) -> bool:
+    """Whether f has fallen at every step, and its slope has not."""
+    if len(records) < _RAY_STEPS or not all(new.fun < old.fun for old, new in pairwise(records)):
+        return False
+    return records[-1].optimality >= _SAME_SLOPE * min(r.optimality for r in records[:-1])
+
+
+def _is_way_open(last: Values | None, point: Point) -> bool:
+    """Whether the last step leads to no bound, however distant."""
+    evaluator, space = point.evaluator, point.space
+    if not evaluator.has_inequalities:
+        return True
+    if last is None:
+        return False
+
+    def approach(box: Box | None, change: Vector) -> float:
+        if box is None:
+            return 0.0
+        is_bounded = np.abs(np.where(change > 0, box.upper, box.lower)) < _NO_BOUND
+        return space.max_norm(change * (is_bounded & (box.lower < box.upper)))
+
+    step = point.x - last.x
+    slight = space.norm(step) / _NOISY
+    return (
+        approach(evaluator.bounds, step) <= slight
+        and approach(evaluator.constraint_bounds, point.raw_c - last.raw_c)
+        <= slight * point.jacobian_norm
+    )

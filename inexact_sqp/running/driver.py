@@ -1,0 +1,211 @@
+"""What all drivers share: their common options and the `solve` method."""
+
+import abc
+import math
+import os
+from dataclasses import dataclass, fields
+from typing import Any, Literal, Self, Union, get_args, get_origin
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..algebra import (
+    Vector,
+    as_finite_vector,
+    check_choice,
+    check_functions,
+    check_integer,
+    check_number,
+    space_on,
+    together,
+)
+from ..algebra.checks import check_keywords
+from ..evaluation import Evaluator, Point, structure_of
+from ..problem import Problem
+from ..result import Iterate, Result
+from .checkpoint import Checkpoint
+from .loop import Callback, Iteration, Loop
+from .monitor import Monitor
+from .stopping import PublishedTest, RelativeTest, StoppingTest
+from .table import Table
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Driver(abc.ABC):
+    """An immutable bundle of options that can solve problems."""
+
+    tol: float = 1e-8
+    max_iterations: int = 1000
+    max_time: float | None = None
+    max_evaluations: int | None = None
+    stopping: Literal["relative", "published"] = "relative"
+
+    def __new__(cls, *_: Any, **options: Any) -> Self:
+        if {"args", "jac"} <= options.keys():  # minimize has called the class
+            raise TypeError(f"method: expected a driver, got its class. Write {cls.__name__}()")
+        check_keywords(options, [option.name for option in fields(cls)], cls.__name__)
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        check_number(self.tol, "tol", below=1)
+        check_integer(self.max_iterations, "max_iterations", least=0)
+        if self.max_time not in (None, math.inf):
+            check_number(self.max_time, "max_time", allow_zero=True)
+        if self.max_evaluations is not None:
+            check_integer(self.max_evaluations, "max_evaluations", least=0)
+        for option in fields(self):
+            if choices := _choices(option.type):
+                check_choice(getattr(self, option.name), option.name, choices)
+
+    def __repr__(self) -> str:
+        changed = ", ".join(f"{name}={value}" for name, value in self._changed_options().items())
+        return f"{type(self).__name__}({changed})"
+
+    def __call__(self, fun: Any, x0: ArrayLike, *args: Any, **options: Any) -> Any:
+        """Serve as the `method` of `scipy.optimize.minimize`; returns an `OptimizeResult`."""
+        from ..frontends.scipy_method import minimize  # scipy.optimize is slow to import
+
+        return minimize(self, fun, x0, *args, **options)
+
+    def solve(
+        self,
+        problem: Problem,
+        x0: ArrayLike | Result,
+        *,
+        multipliers: ArrayLike | None = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+        checkpoint: str | os.PathLike[str] | None = None,
+    ) -> Result:
+        """Minimize from x0, which is left as it is.
+
+        Args:
+            x0: The first point, or an earlier `Result` to go on from with its multipliers.
+            multipliers: The first multipliers. Default: the `Result`'s, or else zero.
+            callback: Called with an `Iterate` after each iteration, and with an `interim` one
+                during a long one. It ends the solve by returning True or raising `StopIteration`.
+            verbose: Print a table of the iterations.
+            checkpoint: A file to write after each iteration, and to resume from if it exists.
+        """
+        if not isinstance(problem, Problem):
+            raise TypeError(f"problem: expected a Problem, got {type(problem).__name__}")
+        with together(problem.comm):
+            return self._solve(problem, x0, multipliers, callback, verbose, checkpoint)
+
+    def _solve(
+        self,
+        problem: Problem,
+        x0: ArrayLike | Result,
+        multipliers: ArrayLike | None,
+        callback: Callback | None,
+        verbose: bool,
+        checkpoint: str | os.PathLike[str] | None,
+    ) -> Result:
+        check_functions({}, {"callback": callback})
+        if problem.comm is not None:
+            self._check_ranks(problem, x0, checkpoint)
+        structure = structure_of(problem)
+        earlier = structure.carried(x0) if isinstance(x0, Result) else None
+        x = as_finite_vector(earlier.x if earlier else x0, structure.size, "x0")
+        evaluator = Evaluator(structure, x.size)
+        space = evaluator.space
+        if not space.total(x.size):
+            raise ValueError("x0: expected at least one variable, got none")
+        saved = None if checkpoint is None else self._checkpoint(checkpoint, evaluator)
+        table = Table(evaluator.has_inequalities) if space.any(verbose) and not space.rank else None
+        if space.any(callback is not None) and callback is None:
+            callback = _go_on
+        max_time = -space.largest(-math.inf if self.max_time is None else -self.max_time)[0]
+        monitor = Monitor(space, max_time, table, self.max_evaluations, evaluator.counts)
+        iteration = self._iteration(evaluator, monitor)
+        structure.begin(monitor.logbook)
+        try:
+            x = self._first_x(evaluator, x, is_warm=earlier is not None)
+            start = _starting_point(evaluator, x, multipliers, earlier)
+            loop = Loop(start, iteration, self._stopping_test(start), monitor)
+            del x, start  # so that the loop can free them
+            if saved:
+                loop.keep_in(saved)
+            return loop.run(self.max_iterations, callback)
+        finally:
+            structure.end()
+            if table:
+                table.close()
+
+    def _check_ranks(self, problem: Problem, x0: object, checkpoint: object) -> None:
+        """Ranks that were asked for different things would part ways, and wait for each other."""
+        space = space_on(problem.comm, 0)
+        space.check_same({"driver": type(self).__name__})
+        options = {option.name: getattr(self, option.name) for option in fields(self)}
+        del options["max_time"]  # it is often computed from a deadline; the least counts
+        for name in "constraints", "hessian", "preconditioner", "metric", "decomposition":
+            options[name] = None if getattr(problem, name) is None else "one"
+        given = {
+            "preconditioner_is_spd": problem.preconditioner_is_spd,
+            "x0": "a Result" if isinstance(x0, Result) else "an array",
+            "checkpoint": None if checkpoint is None else str(checkpoint),
+        }
+        space.check_same(options | given)
+
+    def _changed_options(self) -> dict[str, str]:
+        return {
+            option.name: repr(getattr(self, option.name))
+            for option in fields(self)
+            if getattr(self, option.name) != option.default
+        }
+
+    def _checkpoint(self, path: str | os.PathLike[str], evaluator: Evaluator) -> Checkpoint:
+        limits = {option.name for option in fields(Driver)}  # the algorithm's state outlasts these
+        options = {
+            name: text for name, text in self._changed_options().items() if name not in limits
+        }
+        options["has_hessian"] = repr(evaluator.problem.hessian is not None)
+        options["has_inequalities"] = repr(evaluator.has_inequalities)
+        return Checkpoint(path, type(self).__name__, options, evaluator)
+
+    def _first_x(self, evaluator: Evaluator, x0: Vector, is_warm: bool) -> Vector:
+        """Where the user's functions are first called."""
+        return evaluator.clipped(x0)
+
+    def _stopping_test(self, start: Point) -> StoppingTest:
+        return (RelativeTest if self.stopping == "relative" else PublishedTest)(self.tol, start)
+
+    @abc.abstractmethod
+    def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
+        """The algorithm's state for one solve."""
+
+
+def _choices(annotation: Any) -> tuple[object, ...]:
+    """The values that a type allows, if they are few: those of bool, None and Literals."""
+    if get_origin(annotation) is Literal:
+        return get_args(annotation)
+    if get_origin(annotation) is Union:
+        parts = [_choices(part) for part in get_args(annotation)]
+        return sum(parts, ()) if all(parts) else ()
+    return (True, False) if annotation is bool else (None,) if annotation is type(None) else ()
+
+
+def _go_on(iterate: Iterate) -> None:
+    """The callback of a rank that has none, where others have."""
+
+
+def _starting_point(
+    evaluator: Evaluator, x0: Vector, multipliers: ArrayLike | None, earlier: Result | None
+) -> Point:
+    values = evaluator.values(x0.copy())
+    if not math.isfinite(values.f):
+        raise ValueError(f"objective(x0): expected a finite value, got {values.f}")
+    m = as_finite_vector(values.raw_c, None, "constraints(x0)").size
+    if multipliers is None:
+        multipliers = earlier.multipliers if earlier else np.zeros(m)
+        if np.size(multipliers) != m:
+            raise ValueError(
+                f"x0: expected a Result with as many constraints as the problem, {m}, got "
+                f"{np.size(multipliers)}. Pass its x alone, or give multipliers"
+            )
+    z = earlier.bound_multipliers.copy() if earlier and evaluator.bounds else None
+    point = Point(evaluator, values, as_finite_vector(multipliers, m, "multipliers").copy(), z)
+    if not math.isfinite(point.gradient_norm):
+        raise ValueError("gradient(x0): expected finite values, got NaN or inf")
+    as_finite_vector(point.lagrangian_gradient, None, "jacobian(x0).rmatvec")
+    return point
