@@ -4,7 +4,7 @@ The names exported here are the public interface; the submodules are private.
 """
 
 from .frontends.derivatives.check import check_derivatives
-from .hessians.operator import SecantHessian
+from .hessians import SecantHessian
 from .newton.options import InexactNewton
 from .problem import Problem
 from .reduced.options import PiecewiseLineSearch, ReducedSecant

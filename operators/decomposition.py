@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from inexact_sqp.algebra import Operator, Vector, VectorSpace
-from inexact_sqp.globalization.restoration import RankDeficient
+from inexact_sqp.globalization import RankDeficient
 from inexact_sqp.krylov import Ending, Gmres
 from inexact_sqp.preconditioning.controls import Transform
-from inexact_sqp.reduced.decomposition import Decomposition, OperatorPair
+from inexact_sqp.reduced.decomposition import Decomposition
 from inexact_sqp.solves import Multigrid, Solves
 
 _RESTART = 15
@@ -40,7 +40,7 @@ class Jacobian:
         self.control.apply_transposed(v, out[v.size :], factor, add)
 
 
-class StateDecompositions:
+class KeptSolves:
     """What the decompositions of one solve share: a preconditioner, kept for as long as it pays."""
 
     def __init__(self, space: VectorSpace) -> None:
@@ -49,22 +49,13 @@ class StateDecompositions:
         self.fresh_rate = 0.0  # the share of an error that a cycle left when it was new
         self.lost_cycles = 0.0  # what its age has cost since
 
-    def at(
-        self,
-        jacobian: Jacobian,
-        fit: Callable[[], Solves],
-        diagnose: Callable[[Solves], None],
-        control_solve: Transform | None,
-    ) -> OperatorPair:
-        return OperatorPair(StateDecomposition(self, jacobian, fit, diagnose, control_solve))
-
 
 class StateDecomposition(Decomposition):
     name = "state and adjoint solves"
 
     def __init__(
         self,
-        shared: StateDecompositions,
+        shared: KeptSolves,
         jacobian: Jacobian,
         fit: Callable[[], Solves],
         diagnose: Callable[[Solves], None],

@@ -6,8 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from inexact_sqp.algebra import InPlaceOperator, Operator, Vector, VectorSpace
-from inexact_sqp.algebra.memory import trim_heap
+from inexact_sqp.algebra import InPlaceOperator, Operator, Vector, VectorSpace, trim_heap
 from inexact_sqp.preconditioning.controls import COST_ACCURACY
 from inexact_sqp.solves import ACCURACY, USES, Budget, Inverse, Multigrid, OwnSolves, Solves
 from inexact_sqp.solves.factorization import Cost

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from inexact_sqp.algebra import Operator, OperatorLike, Vector, VectorSpace
-from inexact_sqp.algebra.linear import compressed
+from inexact_sqp.algebra import Operator, OperatorLike, Vector, VectorSpace, compressed
 from inexact_sqp.preconditioning.controls import OpaqueCost, Transform, division, in_place
 from inexact_sqp.preconditioning.matrices import stand_in
 from inexact_sqp.solves import Budget, Solves

@@ -18,9 +18,10 @@ from inexact_sqp.preconditioning.diagnosis import USELESS, contraction, fault
 from inexact_sqp.preconditioning.direct import Direct
 from inexact_sqp.preconditioning.matrices import Matrices, entries_of
 from inexact_sqp.preconditioning.methods import Kind, Method, OnBlocks, Request, block_methods
+from inexact_sqp.reduced.decomposition import OperatorPair
 from inexact_sqp.solves import Coarsening, Inverses, Solves, System
 
-from .decomposition import Jacobian, StateDecompositions
+from .decomposition import Jacobian, KeptSolves, StateDecomposition
 from .levels import GivenSolves, Levels, petsc_matrix
 from .regularization import Regularization
 
@@ -71,7 +72,7 @@ class Workspace:
         self._chooser = Chooser(methods, logbook, recipe.remedy)
         self._control_levels = [Levels(space, logbook.budget, "control") for _ in range(2)]
         self._hessian_cost = HessianCost(states, space, logbook.budget)
-        self._decompositions = StateDecompositions(space)
+        self._kept_solves = KeptSolves(space)
         self.jacobian: Jacobian | None = None
         self.hessian: Operator | None = None
         self.hessian_source: Literal["user", "differences", "secant"] = "user"
@@ -114,9 +115,8 @@ class Workspace:
         assert self.jacobian
         cost = self.regularization
         control_solve = cost.inverse(0.0) if cost else None
-        return self._decompositions.at(
-            self.jacobian, self._state_solves, self._diagnose, control_solve
-        )
+        parts = self.jacobian, self._state_solves, self._diagnose, control_solve
+        return OperatorPair(StateDecomposition(self._kept_solves, *parts))
 
     def _state_solves(self) -> Solves:
         solves = self._inverses.fit(self._state_matrix())

@@ -4,7 +4,6 @@ from .box import BoundsLike, Box
 from .checks import (
     EPSILON,
     ROUNDING,
-    Vector,
     as_finite_vector,
     as_vector,
     check_choice,
@@ -12,30 +11,10 @@ from .checks import (
     check_integer,
     check_number,
 )
+from .colouring import colour_columns
 from .communicator import Communicator, space_on, together
-from .linear import InPlaceOperator, Operator, OperatorLike, Product
-from .norms import gain
-from .space import VectorSpace
-
-__all__ = [
-    "EPSILON",
-    "ROUNDING",
-    "BoundsLike",
-    "Box",
-    "Communicator",
-    "InPlaceOperator",
-    "Operator",
-    "OperatorLike",
-    "Product",
-    "Vector",
-    "VectorSpace",
-    "as_finite_vector",
-    "as_vector",
-    "check_choice",
-    "check_functions",
-    "check_integer",
-    "check_number",
-    "gain",
-    "space_on",
-    "together",
-]
+from .linear import InPlaceOperator, InPlaceProduct, Operator, OperatorLike, Product, compressed
+from .memory import trim_heap
+from .norms import gain, one_norm, two_norm
+from .space import Pair, VectorSpace
+from .types import Csr, Indices, Mask, Vector

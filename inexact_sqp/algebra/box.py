@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .checks import ROUNDING, Vector, as_real_array, as_vector
+from .checks import ROUNDING, as_real_array, as_vector
 from .space import VectorSpace
+from .types import Mask, Vector
 
 BoundsLike: TypeAlias = Any  # (lower, upper), or SciPy's Bounds
 _ENDLESS = 1e100  # beyond this a bound stands for none, as the largest float often does
@@ -48,7 +48,7 @@ class Box:
         return Box(np.broadcast_to(self.lower, size), np.broadcast_to(self.upper, size))
 
     @cached_property
-    def is_fixed(self) -> NDArray[np.bool_]:
+    def is_fixed(self) -> Mask:
         """Where the sides are equal, or too close for a point to lie between them."""
         size = np.minimum(np.abs(self.lower), np.abs(self.upper))
         return np.isfinite(size) & (self.upper / 2 - self.lower / 2 <= ROUNDING * size + 1e-90)

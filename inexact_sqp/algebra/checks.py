@@ -4,13 +4,13 @@ import difflib
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-Vector: TypeAlias = NDArray[np.float64]
+from .types import Vector
+
 EPSILON = float(np.finfo(np.float64).eps)
 ROUNDING = 10 * EPSILON  # the relative error of a short computation
 

@@ -6,11 +6,12 @@ Curtis, Powell and Reid (1974).
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
+from .types import Indices
 
-def colour_columns(matrix: Any) -> NDArray[np.intp]:
+
+def colour_columns(matrix: Any) -> Indices:
     from pyamg.graph import vertex_coloring
 
     pattern = sparse.csr_array(matrix != 0, dtype=np.float32)

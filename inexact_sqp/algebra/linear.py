@@ -10,7 +10,8 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..compiled import numpy_kernels
 from ..compiled.switch import load_kernels
-from .checks import Vector, as_real_array, as_vector
+from .checks import as_real_array, as_vector
+from .types import Vector
 
 OperatorLike: TypeAlias = Any  # a LinearOperator, a sparse matrix or an array
 Product: TypeAlias = Callable[[Vector], Vector]

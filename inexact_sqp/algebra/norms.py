@@ -1,8 +1,8 @@
 """Operator norms, estimated from products."""
 
-from .checks import Vector
 from .linear import Product
 from .space import VectorSpace
+from .types import Vector
 
 
 def gain(product: Product, v: Vector, space: VectorSpace) -> float:

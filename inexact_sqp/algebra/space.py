@@ -14,7 +14,7 @@ import numpy as np
 
 from ..compiled import numpy_kernels
 from ..compiled.switch import load_kernels
-from .checks import Vector
+from .types import Vector
 
 Pair: TypeAlias = tuple[Vector, Vector]
 T = TypeVar("T")

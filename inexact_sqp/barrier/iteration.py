@@ -12,9 +12,8 @@ from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..algebra import Vector
+from ..algebra import Indices, Vector
 from ..evaluation import Evaluator, Point, Resumable, entries
 from ..globalization import Estimate, Move, Stall
 from ..running import Iteration, Targets
@@ -152,7 +151,7 @@ class BarrierIteration(Resumable):
             del scaled.subproblem, scaled.is_c_relaxed
 
     def _fit_duals(
-        self, duals: DualStep, on_slacks: Vector, pinned: NDArray[np.intp], point: Point
+        self, duals: DualStep, on_slacks: Vector, pinned: Indices, point: Point
     ) -> Vector:
         bounds, v, gradient = self._slacks.bounds, point.x, point.lagrangian_gradient
         if self._slacks.count:

@@ -6,8 +6,7 @@ import numpy as np
 
 from ..algebra import gain
 from ..evaluation import Point, Resumable, entries
-from ..running import Targets
-from ..running.stopping import GAP
+from ..running import GAP, Targets
 
 _FIRST_SHARE = 0.1  # the first gap, as a share of what f may change by [tuned]
 _WARM_POWER, _LEAST_WARM = 1.5, 1e-16  # a warm gap's order in the error; its least share [tuned]

@@ -10,8 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..algebra import InPlaceOperator, Operator, Vector
-from ..algebra.linear import InPlaceProduct
+from ..algebra import InPlaceOperator, InPlaceProduct, Operator, Vector
 from ..evaluation import Point
 from .slacks import Slacks
 

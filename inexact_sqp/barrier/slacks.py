@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..algebra import Box, Vector
+from ..algebra import Box, Mask, Vector
 from ..evaluation import Evaluator, Point, Values
 from .bounds import FiniteBounds
 
@@ -63,7 +62,7 @@ class Slacks:
         norms[norms == 0] = self._space.max_norm(norms) or 1.0
         return np.asarray(norms)
 
-    def follow(self, s: Vector, values: Values, may_follow: NDArray[np.bool_]) -> None:
+    def follow(self, s: Vector, values: Values, may_follow: Mask) -> None:
         """Reset s to c(x), unless that takes it much nearer to a bound."""
         c, bounds = values.raw_c[self.rows], self._bounds
         is_tight = (

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..algebra import ROUNDING, InPlaceOperator, Operator, Vector
+from ..algebra import ROUNDING, InPlaceOperator, Mask, Operator, Vector
 from ..evaluation import Evaluator, Point, Values
 from .preconditioner import extended_preconditioner
 from .scaled import Scaling, as_operator
@@ -43,7 +42,7 @@ class Subproblem:
         return np.concatenate([self.point.x, np.zeros(self.slacks.rows.size)])
 
     @cached_property
-    def may_follow(self) -> NDArray[np.bool_]:
+    def may_follow(self) -> Mask:
         """Slacks that may be reset: no active one, as a step's error exceeds its distance."""
         return (self.scaling.stiffness[self.point.n :] <= 1) | self.point.is_cheap_to_solve
 

@@ -38,6 +38,7 @@ def multiply(a: float, diagonal: Vector, x: Vector, out: Vector, add: bool) -> N
         (axpy if add else scale)(a, diagonal[chunk] * x[chunk], out[chunk])
 
 
+@np.errstate(over="ignore", invalid="ignore")  # callers look for inf and NaN
 def add_rows(weights: Vector, rows: Vector, x: Vector) -> float:
     for start in range(0, x.size, _CHUNK):
         x[start : start + _CHUNK] += weights @ rows[:, start : start + _CHUNK]

@@ -12,9 +12,18 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..algebra import ROUNDING, Box, Operator, OperatorLike, Product, Vector, as_vector, space_on
+from ..algebra import (
+    ROUNDING,
+    Box,
+    Operator,
+    OperatorLike,
+    Product,
+    Vector,
+    as_vector,
+    space_on,
+    two_norm,
+)
 from ..algebra.checks import as_scalar
-from ..algebra.norms import two_norm
 from ..result import CannotEvaluate, Counts
 from .structure import Structure
 

@@ -3,5 +3,3 @@
 from .base import Ending, KrylovSolver, LinearSystem
 from .gmres import Gmres
 from .minres import Minres
-
-__all__ = ["Ending", "Gmres", "KrylovSolver", "LinearSystem", "Minres"]

@@ -8,11 +8,10 @@ from typing import Any, Literal, Self
 from ..algebra import Vector, check_integer, check_number
 from ..barrier import BarrierIteration, EqualityIteration, moved_inside
 from ..evaluation import Evaluator, Point
-from ..globalization import Remedies
-from ..globalization.maratos import Correction
-from ..hessians.stand_ins import WithDifferences, WithUpdates
+from ..globalization import Correction, Remedies
+from ..hessians import WithDifferences, WithUpdates
 from ..preconditioning.automatic import AutomaticPreconditioner
-from ..primal_dual.solvers import Solvers
+from ..primal_dual import Solvers
 from ..running import Driver, Iteration, Monitor
 from .forcing import AdaptiveForcing, FixedForcing
 from .iteration import NewtonIteration
@@ -203,6 +202,5 @@ class InexactNewton(Driver):
             beta=self.dual_residual_ratio,
             psi=self.tangential_ratio,
             tau=self.penalty_margin,
-            sigma=self.penalty_margin * (1 - self.constraint_forcing),
             dual_forcing=self.dual_forcing,
         )

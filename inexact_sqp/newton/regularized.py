@@ -18,13 +18,21 @@ import numpy as np
 
 from ..algebra import ROUNDING, Vector
 from ..evaluation import Point, Resumable, State, Values, entries
-from ..globalization import Accepted, IdleSteps, Merit, Move, Stall, objective_noise
-from ..globalization.line_search import armijo_search
-from ..globalization.progress import NO_DECREASE, NO_DESCENT, NO_PROGRESS
-from ..primal_dual.system import Trial
+from ..globalization import (
+    NO_DECREASE,
+    NO_DESCENT,
+    NO_PROGRESS,
+    Accepted,
+    IdleSteps,
+    Merit,
+    Move,
+    Stall,
+    armijo_search,
+    objective_noise,
+)
+from ..primal_dual import Trial
 from ..result import Status, Stop
-from ..running import Monitor, Targets
-from ..running.loop import INFEASIBLE_MESSAGE
+from ..running import INFEASIBLE_MESSAGE, Monitor, Targets
 from .forcing import TIGHTEST
 from .iteration import NewtonIteration
 from .relaxation import UNCHANGED, Relaxation, is_out_of_reach, soft_gamma

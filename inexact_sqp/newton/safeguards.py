@@ -3,9 +3,8 @@
 import math
 from typing import Any
 
-from ..evaluation import Point, Values
-from ..evaluation.evaluator import RUNAWAY
-from ..primal_dual.system import Trial
+from ..evaluation import RUNAWAY, Point, Values
+from ..primal_dual import Trial
 from .step import Step
 
 _PENALTY_FALL = 10  # the most that π falls by in an iteration [tuned]
@@ -13,7 +12,7 @@ _MISFIT_FALL = 10  # a step that divides f by more than this keeps λ at zero [t
 _SHORT, _TINY = 0.3, 0.02  # step lengths that show a poor model; a very poor one [tuned]
 _MOST_DAMPING, _FADING = 10, 5  # the most growth of the curvature; the fall of the shift [tuned]
 _SLIGHT = 0.3  # the share of the curvature below which a shift is dropped [tuned]
-_INEXACT, _RUN_OFF = 1e-6, 1e10  # a residual, and a ‖Aᵀ‖‖δ‖, that show a singular A [rounding]
+_SOLVED, _RUN_OFF = 1e-6, 1e10  # a residual and a ‖Aᵀ‖‖δ‖ above these show a singular A [rounding]
 _GROWING = 1.3  # the growth of ‖λ‖/‖∇f‖ in a step that is a sign of lost rank [tuned]
 _RUNAWAY_SIGNS, _MOST_SIGNS = 3, 7  # what a runaway λ counts for; the signs that convince [tuned]
 _KEPT_SIGNS = 0.9  # the share of the signs that outlasts an iteration [tuned]
@@ -57,7 +56,7 @@ class Safeguards(NoSafeguards):
     def check(self, step: Step[Any]) -> None:
         """Where δ has run off along the null space of Aᵀ, d is rounding error."""
         point = step.system.point
-        if point.total_m and not step.system.preconditioner and step.relative_residual > _INEXACT:
+        if point.total_m and not step.system.preconditioner and not step.is_within(_SOLVED):
             dual = step.system.weight * point.space.norm(step.dual) * point.jacobian_norm
             if dual > _RUN_OFF * step.tests.first_residual:
                 raise step.stall("The Jacobian is singular to working precision.")

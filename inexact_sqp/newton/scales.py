@@ -6,11 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..algebra import gain
-from ..algebra.norms import one_norm
+from ..algebra import gain, one_norm
 from ..evaluation import Point
-from ..globalization.line_search import SHORTEST
-from ..primal_dual.system import Trial
+from ..globalization import SHORTEST
+from ..primal_dual import Trial
 
 _PUBLISHED_GROWTH = 10  # of μ from one modification to the next [section 6]
 _PUBLISHED_MARGIN = 1e-4  # of π over (4.5) [Algorithm INS]

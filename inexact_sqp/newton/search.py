@@ -8,10 +8,18 @@ import numpy as np
 
 from ..algebra import Vector
 from ..evaluation import Point, Values
-from ..globalization import Accepted, Corrections, IdleSteps, Merit, Remedies, objective_noise
-from ..globalization.progress import NO_DECREASE, NO_DESCENT, NO_PROGRESS
-from ..primal_dual.solvers import Solvers
-from ..primal_dual.system import Trial
+from ..globalization import (
+    NO_DECREASE,
+    NO_DESCENT,
+    NO_PROGRESS,
+    Accepted,
+    Corrections,
+    IdleSteps,
+    Merit,
+    Remedies,
+    objective_noise,
+)
+from ..primal_dual import Solvers, Trial
 from ..running import Monitor
 from .forcing import TIGHTEST
 from .scales import Scales

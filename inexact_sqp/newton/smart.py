@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
-from ..primal_dual.system import Trial
+from ..primal_dual import Trial
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +35,7 @@ class TerminationTests(abc.ABC):
     @abc.abstractmethod
     def needs_modification(self, trial: Trial) -> bool: ...
 
-    def tightened(self, forcing: float) -> Self:
+    def tightened(self, forcing: float, is_shifted: bool) -> Self:
         return replace(self, kappa=min(self.kappa, forcing))
 
     @property
@@ -47,9 +47,11 @@ class TerminationTests(abc.ABC):
         """That a test may accept."""
         return self.kappa * self.first_residual
 
+    def residual(self, trial: Trial) -> float:
+        return math.hypot(trial.dual_residual, self.weight * trial.primal_residual)
+
     def is_accurate(self, trial: Trial) -> bool:
-        residual = math.hypot(trial.dual_residual, self.weight * trial.primal_residual)
-        return residual <= self.kappa * self.first_residual  # (4.2)
+        return self.residual(trial) <= self.kappa * self.first_residual  # (4.2)
 
     def is_plainly_curved(self, trial: Trial) -> bool:
         return self.is_convex or trial.curvature / 2 >= self.theta * trial.metric_square  # ≥ θΥ
@@ -65,23 +67,27 @@ class SmartTests(TerminationTests):
     beta: float
     psi: float
     tau: float
-    sigma: float  # τ (1 − ε), for the largest ε
     dual_forcing: tuple[float, float] | None = None
+    epsilon_and_beta: float = math.inf  # a tighter value for both, in the norm ‖(ρ, ωr)‖
 
     def passed_by(self, trial: Trial) -> str | None:
         return "I" if self.test_one(trial) else "II" if self.test_two(trial) else None
 
-    def tightened(self, forcing: float) -> Self:
-        """With the κ, ε and β of a step whose forcing term is η."""
-        c = self.weight * self.infeasibility
-        share = forcing * self.first_residual / c if c else math.inf
-        tests = super().tightened(forcing)
-        return replace(tests, epsilon=min(self.epsilon, share), beta=min(self.beta, share))
+    def tightened(self, forcing: float, is_shifted: bool) -> Self:
+        """κ becomes the forcing term η, and ε and β what allows the same residual.
+
+        A shifted step under the loosest η is far from the solution, and is no Newton step whose
+        accuracy would pay. There ε and β stay as they are, so Test II can end the solve early.
+        """
+        tests, c = super().tightened(forcing, is_shifted), self.weight * self.infeasibility
+        if not c or (is_shifted and forcing >= self.kappa):
+            return tests
+        return replace(tests, epsilon_and_beta=forcing * self.first_residual / c)
 
     @property
     def largest_residual(self) -> float:
-        of_test_two = math.hypot(self.epsilon, self.beta) * self.weight * self.infeasibility
-        return max(super().largest_residual, of_test_two)
+        share = min(math.hypot(self.epsilon, self.beta), self.epsilon_and_beta)
+        return max(super().largest_residual, share * self.weight * self.infeasibility)
 
     def model_reduction(self, trial: Trial, penalty: float) -> float:
         return -trial.slope + penalty * (self.infeasibility - trial.primal_residual)  # (2.7)
@@ -89,7 +95,8 @@ class SmartTests(TerminationTests):
     def reduces_model(self, trial: Trial) -> bool:
         """The Model Reduction Condition (3.12)."""
         c, r = self.infeasibility, trial.primal_residual
-        required = self._curvature_term(trial) + self.sigma * self.penalty * max(c, r - c)
+        sigma = self.tau * (1 - self.epsilon)
+        required = self._curvature_term(trial) + sigma * self.penalty * max(c, r - c)
         return self.model_reduction(trial, self.penalty) >= required
 
     def test_one(self, trial: Trial) -> bool:
@@ -105,6 +112,7 @@ class SmartTests(TerminationTests):
             c > 0
             and trial.primal_residual <= self.epsilon * c  # (4.3a)
             and trial.dual_residual <= self.beta * self.weight * c  # (4.3b)
+            and self.residual(trial) <= self.epsilon_and_beta * self.weight * c
             and not self.lacks_curvature(trial)  # (4.4)
         )
 

@@ -1,6 +1,5 @@
 """Algorithm INS-step: Krylov iterations until a SMART test holds, modifying W on the way."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, Generic, TypeVar
@@ -11,10 +10,8 @@ from ..algebra import Operator, Vector
 from ..evaluation import Point
 from ..globalization import Accepted, Estimate, Move, Stall
 from ..krylov import Ending, KrylovSolver
-from ..primal_dual.solvers import Solvers, hidden_negative_curvature
-from ..primal_dual.system import PrimalDualSystem, Trial
-from ..running import Targets
-from ..running.loop import preconditioner_advice
+from ..primal_dual import PrimalDualSystem, Solvers, Trial, hidden_negative_curvature
+from ..running import Targets, preconditioner_advice
 from .scales import Scales
 from .smart import TerminationTests
 
@@ -46,11 +43,8 @@ class Step(Generic[Tests]):
         """δ/ω."""
         return self.solution[self.system.point.n :]
 
-    @property
-    def relative_residual(self) -> float:
-        trial, weight = self.trial, self.system.weight
-        residual = math.hypot(trial.dual_residual, weight * trial.primal_residual)
-        return residual / (self.tests.first_residual or 1.0)
+    def is_within(self, share: float) -> bool:
+        return self.tests.residual(self.trial) <= share * (self.tests.first_residual or 1.0)
 
     def move(self, accepted: Accepted, multipliers: Vector, **details: float) -> Move:
         record = {"test": self.test or "none", "shift": self.system.shift, **details}
@@ -116,7 +110,8 @@ class StepComputation:
         self, system: PrimalDualSystem, tests: Tests, forcing: float, z: Vector, residual: Vector
     ) -> Step[Tests]:
         """Iterate on one matrix, until a test holds, W must be modified or the solver ends."""
-        tightened, remaining = tests.tightened(forcing), self.limit or system.point.total_size
+        tightened = tests.tightened(forcing, is_shifted=system.shift > 0)
+        remaining = self.limit or system.point.total_size
         interval = _INTERVAL if system.preconditioner else _PLAIN_INTERVAL
         for _ in range(_MOST_CONFIRMATIONS):
             for solver, ending in self.solvers.iterate(system, z, residual, remaining):  # noqa: B007
@@ -169,7 +164,7 @@ def _estimate(step: Step[Any], targets: Targets) -> Estimate | None:
 
     Any shift can hide a flat direction, but minima that are not isolated always need one.
     """
-    is_solved = step.relative_residual <= min(step.tests.kappa, LOOSEST)
+    is_solved = step.is_within(min(step.tests.kappa, LOOSEST))
     allowed = abs(step.trial.curvature) / 2 if targets.are_met else 0.0
     is_cut_short = step.ending not in (None, Ending.SOLVED)
     if is_cut_short or not is_solved or step.system.shift * step.trial.metric_square > allowed:

@@ -11,9 +11,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ..algebra import InPlaceOperator, Vector
+from ..algebra import Csr, InPlaceOperator, Vector
 from ..evaluation import Logbook, Point
-from ..solves import Csr
 from ..solves.factorization import is_crowded
 from .blocks import Blocks, BlockSolve
 from .chooser import Chooser

@@ -6,8 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ..algebra import Operator, Product, Vector, VectorSpace, gain
-from ..algebra.linear import compressed
+from ..algebra import Operator, Product, Vector, VectorSpace, compressed, gain
 from ..solves import Budget, Inverse, Solves, solved
 from .matrices import entries_of, positive
 
@@ -16,7 +15,7 @@ Transform: TypeAlias = Callable[[Vector], None]  # overwrites a vector with its 
 COST_ACCURACY = 0.06  # of solves with a matrix R, which matter less than those with c_y
 _ACCURACY, _MOST_ITERATIONS = 1e-4, 1000  # of conjugate gradients
 _ROUNDED = 1e-12
-_LIKE_MASS = 3  # the most by which a rough vector's energy may exceed its lumped form's
+LIKE_MASS = 3  # the most by which a rough vector's energy may exceed its lumped form's
 _DEFINITE = 1e-10  # the share of the diagonal that is added, since a seminorm is singular
 
 
@@ -41,13 +40,11 @@ class OpaqueCost:
         self._product, self._space = product, space
         sums, probe = product(np.ones(size)), space.probe(size)
         image = product(probe)
-        self.total, self.size = space.sum(sums), space.norm(image) / space.norm(probe)
+        self.size = space.norm(image) / space.norm(probe)
         self.energy = space.dot(probe, image)
-        is_lumped = space.least(sums) > 0 and self.energy < _LIKE_MASS * space.dot(
-            probe, sums * probe
-        )
-        self.diagonal = compressed(sums) if is_lumped else self.size
-        self.is_like_mass = is_lumped
+        lumped = space.dot(probe, sums * probe)
+        self.is_like_mass = space.least(sums) > 0 and self.energy < LIKE_MASS * lumped
+        self.diagonal = compressed(sums) if self.is_like_mass else self.size
         self.is_diagonal = space.norm(image - self.diagonal * probe) <= _ROUNDED * space.norm(image)
 
     def inverse(self, factor: float, added: Vector | float, iterates: bool = True) -> Transform:

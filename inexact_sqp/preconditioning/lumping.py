@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..algebra import Operator, Vector, VectorSpace
-from .controls import Transform
+from .controls import LIKE_MASS, Transform
 
 _LEAST_SHARE = 0.05  # that a rough vector must get of a matrix's lumped form
 
@@ -24,7 +24,7 @@ class Response:
         space = self.space
         probe = space.probe(self.lumped.size)
         lumped = space.dot(probe, self.lumped * probe)
-        return _LEAST_SHARE * lumped < space.dot(probe, self._product(probe)) < 3 * lumped
+        return _LEAST_SHARE * lumped < space.dot(probe, self._product(probe)) < LIKE_MASS * lumped
 
     def _product(self, v: Vector) -> Vector:
         u = self._c_u.rmatvec(v)

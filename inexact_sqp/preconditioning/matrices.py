@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..algebra import Operator, Vector
-from ..solves import Csr
+from ..algebra import Csr, Operator, Vector
 
 _MOST_ENTRIES = 100  # a row and column, on average
 _PROBES = 3

@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from ..algebra import Operator, Vector, VectorSpace
-from ..solves import Budget, Csr, Indices, Inverse
+from ..algebra import Csr, Indices, Mask, Operator, Vector, VectorSpace
+from ..solves import Budget, Inverse
 from ..solves.factorization import is_crowded
 from .blocks import Blocks, BlockSolve
 from .controls import HessianCost, Transform
@@ -32,9 +31,7 @@ class StateEquation:
         self._inverse, self._cost = Inverse(budget), HessianCost(rows.size, self._space, budget)
 
     @classmethod
-    def find(
-        cls, matrices: Matrices, is_equality: NDArray[np.bool_], budget: Budget
-    ) -> "StateEquation | None":
+    def find(cls, matrices: Matrices, is_equality: Mask, budget: Budget) -> "StateEquation | None":
         """The first guess on which state solves work."""
         for rows, states in _guesses(matrices, is_equality):
             if max(is_equality.sum() - _MOST_UNMATCHED, 1) <= rows.size < matrices.lumped.size:
@@ -78,9 +75,7 @@ def _operator(matrix: Csr, name: str) -> Operator:
     return Operator(matrix, matrix.shape, name)
 
 
-def _guesses(
-    matrices: Matrices, is_equality: NDArray[np.bool_]
-) -> Iterator[tuple[Indices, Indices]]:
+def _guesses(matrices: Matrices, is_equality: Mask) -> Iterator[tuple[Indices, Indices]]:
     """Rows, and a variable for each on which it depends strongly."""
     sizes, is_candidate = abs(matrices.jacobian), is_equality & ~is_crowded(matrices.jacobian)
     # W tells the variables' units, but not where it vanishes.
@@ -100,7 +95,7 @@ def _guesses(
         yield rows, columns[rows]
 
 
-def _strong_entries(sizes: Csr, is_candidate: NDArray[np.bool_]) -> Csr:
+def _strong_entries(sizes: Csr, is_candidate: Mask) -> Csr:
     least = np.where(is_candidate, _STRONG * sizes.max(axis=1).toarray().ravel(), np.inf)
     sizes.data[sizes.data < np.repeat(least, np.diff(sizes.indptr))] = 0
     sizes.eliminate_zeros()

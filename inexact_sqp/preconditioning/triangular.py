@@ -6,10 +6,8 @@ depend on the mesh (Biros and Ghattas, 2005). They grow as R shrinks.
 
 import numpy as np
 
-from ..algebra import Operator, Vector, VectorSpace
-from ..solves import Solves
+from ..algebra import Vector, VectorSpace
 from .blocks import Blocks, BlockSolve, Prospect
-from .controls import Transform
 
 NAME = "block-triangular"
 _USES = 150  # of the state solves, on a usual model
@@ -20,10 +18,7 @@ def prospect(blocks: Blocks) -> Prospect:
 
 
 def build(blocks: Blocks) -> BlockSolve:
-    return block_triangular(blocks.c_u, blocks.solves(uses=_USES), blocks.control_solve)
-
-
-def block_triangular(c_u: Operator, solves: Solves, control_solve: Transform) -> BlockSolve:
+    c_u, solves, control_solve = blocks.c_u, blocks.solves(uses=_USES), blocks.control_solve
     space = VectorSpace(c_u.shape[0])
 
     def solve(a: Vector, b: Vector, r: Vector) -> None:

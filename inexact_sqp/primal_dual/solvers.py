@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..algebra import Vector
-from ..algebra.memory import trim_heap
+from ..algebra import Vector, trim_heap
 from ..evaluation import Point
 from ..krylov import Ending, Gmres, KrylovSolver, Minres
 from ..problem import Problem

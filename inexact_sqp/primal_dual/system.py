@@ -15,8 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..algebra import Operator, Vector
-from ..algebra.space import Pair
+from ..algebra import Operator, Pair, Vector
 from ..evaluation import Point
 from ..krylov import KrylovSolver
 from ..result import Status, Stop

@@ -4,8 +4,7 @@ import math
 
 from ..algebra import Vector
 from ..evaluation import Resumable, entries
-from ..globalization import Estimate
-from ..globalization.progress import CLEAR_FALL
+from ..globalization import CLEAR_FALL, Estimate
 from ..running import Targets
 from .frame import Frame
 from .matrices import InverseHessian

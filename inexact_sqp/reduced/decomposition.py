@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..algebra import Operator, Product, Vector, VectorSpace, as_vector
 from ..evaluation import Point
-from ..globalization.restoration import EXACT
+from ..globalization import EXACT
 from ..running import Monitor
 
 _LARGEST_DEFECT = 0.1  # in a user's decomposition; their own solves may be inexact [tuned]

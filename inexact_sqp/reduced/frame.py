@@ -5,7 +5,7 @@ from functools import cached_property
 
 from ..algebra import Vector
 from ..evaluation import Evaluator, Point, Values
-from ..globalization.restoration import RankDeficient
+from ..globalization import RankDeficient
 from ..running import Monitor
 from .curvature import Curvature
 from .decomposition import Decomposition, Given, OperatorPair

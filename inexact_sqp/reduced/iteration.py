@@ -6,9 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..evaluation import Point, Resumable, State, entries
-from ..globalization import Estimate, Move, Stall
-from ..globalization.progress import NO_DECREASE
-from ..globalization.restoration import RankDeficient, tightened
+from ..globalization import NO_DECREASE, Estimate, Move, RankDeficient, Stall, tightened
 from ..running import Targets
 from .confirmation import Confirmation, IdleIterations
 from .frame import Frame, Frames

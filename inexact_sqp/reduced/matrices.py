@@ -13,13 +13,13 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..algebra import Product, Vector, VectorSpace
-from ..evaluation import State
+from ..evaluation import Resumable, State, entries
 
 _LARGEST_DENSE = 500  # the order up to which H is an array [tuned]
 _MOST_PAIRS, _LEAST_PAIRS, _BUDGET = 100, 10, 1 << 25  # the last in numbers: 256 MiB [cap]
 
 
-class InverseHessian(abc.ABC):
+class InverseHessian(Resumable, abc.ABC):
     def __init__(
         self, space: VectorSpace, size: int, first: Product | None, stretch: float
     ) -> None:
@@ -35,12 +35,6 @@ class InverseHessian(abc.ABC):
     def update(self, gamma: Vector, delta: Vector) -> None:
         """Take in a pair with γᵀδ > 0."""
 
-    @abc.abstractmethod
-    def save(self) -> State: ...
-
-    @abc.abstractmethod
-    def restore(self, state: State) -> None: ...
-
     def _scale(self, gamma: Vector, delta: Vector) -> float:
         factor = self._space.dot(gamma, delta) / self._space.dot(gamma, self._first(gamma))
         stretched = self._stretch * factor
@@ -53,6 +47,7 @@ class Dense(InverseHessian):
     As published, the first pair sets the factor for good. A stretched one follows every pair.
     """
 
+    saved = entries("updates", "_factor", "_parts")
     _parts: Vector | None = None
 
     def __matmul__(self, g: Vector) -> Vector:
@@ -74,13 +69,6 @@ class Dense(InverseHessian):
             pair = np.array([weight * delta - image, delta / curvature])
             part += pair.T @ pair[::-1]
         self.updates += 1
-
-    def save(self) -> State:
-        return {"updates": self.updates, "factor": self._factor, "parts": self._parts}
-
-    def restore(self, state: State) -> None:
-        self.updates, self._factor = state["updates"], state["factor"]
-        self._parts = None if state["parts"] is None else np.array(state["parts"])
 
 
 class LimitedMemory(InverseHessian):
@@ -126,11 +114,8 @@ class LimitedMemory(InverseHessian):
     def save(self) -> State:
         count = min(self.updates, len(self._deltas))
         order = (self.updates + np.arange(count)) % max(count, 1)
-        return {
-            "updates": self.updates,
-            "deltas": self._deltas[order],
-            "gammas": self._gammas[order],
-        }
+        deltas, gammas = self._deltas[order], self._gammas[order]
+        return {"updates": self.updates, "deltas": deltas, "gammas": gammas}
 
     def restore(self, state: State) -> None:
         self.updates = state["updates"] - len(state["deltas"])

@@ -8,9 +8,8 @@ from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 from ..algebra import check_integer, check_number
 from ..evaluation import Evaluator, Point
-from ..globalization.restoration import EXACT
-from ..running import Driver, Iteration, Monitor
-from ..running.stopping import StoppingTest
+from ..globalization import EXACT
+from ..running import Driver, Iteration, Monitor, StoppingTest
 from .criterion import UpdateCriterion
 from .frame import Frame, Frames
 from .iteration import Algorithm, ReducedIteration

@@ -7,7 +7,7 @@ from scipy import linalg, sparse
 
 from ..algebra import ROUNDING, Vector
 from ..evaluation import Point
-from ..globalization.restoration import NormalEquations, RankDeficient
+from ..globalization import NormalEquations, RankDeficient
 from .decomposition import Decomposition
 
 LARGEST_BASIS = 200  # variables, up to which A and Z⁻ are formed [tuned]

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 from ..algebra import EPSILON, Vector
 from ..evaluation import Values
-from ..globalization import Merit
-from ..globalization.restoration import RankDeficient
+from ..globalization import Merit, RankDeficient
 from ..result import CannotEvaluate
 from .frame import Frame, Frames
 from .penalties import PenaltyRule

@@ -1,8 +1,8 @@
 """The two parts of a reduced step, t = −Z⁻H g and r = −A⁻c, and the matrix H."""
 
 from ..algebra import EPSILON, Vector, VectorSpace
-from ..globalization.restoration import EXACT, RankDeficient
-from ..hessians.matrix import DAMPING
+from ..globalization import EXACT, RankDeficient
+from ..hessians import DAMPING
 from .frame import Frame, Frames
 from .matrices import InverseHessian, inverse_hessian
 from .penalties import PenaltyRule

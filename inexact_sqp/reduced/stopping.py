@@ -1,12 +1,11 @@
 """The stopping tests of the two papers, which look at the reduced gradient."""
 
 from ..evaluation import Point
-from ..globalization import Estimate
-from ..running import Targets
+from ..running import StoppingTest, Targets
 from .frame import Frame
 
 
-class AbsoluteTest:
+class AbsoluteTest(StoppingTest):
     """Statement 6 of algorithm (3.7) in Gilbert (1988), at the returned point: ‖g‖ + ‖c‖ < tol."""
 
     def __init__(self, tol: float, start: Point) -> None:
@@ -15,9 +14,6 @@ class AbsoluteTest:
     def __call__(self, point: Point) -> Targets:
         tol, size = self._tol, point.infeasibility
         return Targets(tol, tol, _reduced_norm(point) + size < tol, size < tol)
-
-    def is_settled(self, point: Point, estimate: Estimate | None) -> bool:
-        return True
 
 
 class ReductionTest(AbsoluteTest):

@@ -1,8 +1,6 @@
 """What runs around every algorithm: options, the loop, verdicts, limits and checkpoints."""
 
 from .driver import Driver
-from .loop import Iteration
+from .loop import INFEASIBLE_MESSAGE, Iteration, preconditioner_advice
 from .monitor import Monitor
-from .stopping import Targets
-
-__all__ = ["Driver", "Iteration", "Monitor", "Targets"]
+from .stopping import GAP, StoppingTest, Targets

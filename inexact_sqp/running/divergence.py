@@ -6,7 +6,7 @@ import numpy as np
 
 from ..algebra import Box, Vector
 from ..evaluation import Point, Values
-from ..globalization.restoration import has_feasible_point
+from ..globalization import has_feasible_point
 from ..result import Record, Status, Stop
 from .rays import falls_on, turns_up
 from .stopping import Targets, slope_of_violation

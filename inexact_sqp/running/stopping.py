@@ -1,14 +1,13 @@
 """When a point counts as a solution. docs/options.md states both tests and their reasons."""
 
+import abc
 import math
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
 from ..algebra import ROUNDING, Vector, gain
-from ..evaluation import Point
-from ..evaluation.evaluator import NOISE_MARGIN
+from ..evaluation import NOISE_MARGIN, Point
 from ..globalization import Estimate
 
 _GRADIENT_FLOOR = 1e-3  # the least scale of ∇L, as a share of ‖W‖ times x's unit [tuned]
@@ -41,14 +40,16 @@ class Targets:
         return self.is_stationary and self.is_feasible
 
 
-class StoppingTest(Protocol):
+class StoppingTest(abc.ABC):
+    @abc.abstractmethod
     def __call__(self, point: Point) -> Targets: ...
 
     def is_settled(self, point: Point, estimate: Estimate | None) -> bool:
         """Whether the step to this point, or from it, confirms what small residuals suggest."""
+        return True  # the papers ask for no confirmation
 
 
-class PublishedTest:
+class PublishedTest(StoppingTest):
     """(6.1) and (6.2) of Byrd, Curtis and Nocedal (2010)."""
 
     def __init__(self, tol: float, start: Point) -> None:
@@ -66,11 +67,8 @@ class PublishedTest:
             complementarity=self._optimality,
         )
 
-    def is_settled(self, point: Point, estimate: Estimate | None) -> bool:
-        return True
 
-
-class RelativeTest:
+class RelativeTest(StoppingTest):
     """Residuals against scales in their own units, so that units and mesh size cancel.
 
     Each scale comes from the start. It is capped by what a change of x by its own size would

@@ -5,7 +5,7 @@ from scipy.linalg import eigvalsh
 
 from ..algebra import ROUNDING, Vector
 from ..evaluation import Point
-from ..hessians.model import active_rows
+from ..hessians import active_rows
 
 _AUGMENTATIONS = 1.0, 1e2, 1e4  # the values of C to try, over B's largest entry [tuned]
 _NEGLIGIBLE = 1e-10  # a relative eigenvalue or singular value that counts as zero [rounding]

@@ -6,8 +6,7 @@ import numpy as np
 
 from ..algebra import Vector, gain
 from ..evaluation import Point, Values
-from ..primal_dual.solvers import Solvers, hidden_negative_curvature
-from ..primal_dual.system import PrimalDualSystem
+from ..primal_dual import PrimalDualSystem, Solvers, hidden_negative_curvature
 from .direction import Direction
 
 _MOST_SHIFTS, _GROWTH = 20, 4  # of B in one step; and the shift's least growth [tuned]

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 from ..algebra import Vector
 from ..evaluation import Point, Values
-from ..hessians.model import active_rows
+from ..hessians import active_rows
 from .convexity import convexified, definite_shift, with_true_curvature
 from .direction import Direction
 from .qp import solve_qp

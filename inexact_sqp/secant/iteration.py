@@ -12,13 +12,16 @@ import math
 from functools import partial
 
 from ..algebra import OperatorLike, Vector
-from ..evaluation import Point, Resumable, State, entries
-from ..evaluation.evaluator import RUNAWAY
-from ..globalization import Accepted, Estimate, Move, Stall
-from ..globalization.progress import NO_DECREASE
-from ..hessians.differences import TypicalSize, difference_hessian, measure_hessian
-from ..hessians.model import SecantModel, active_residual
-from ..primal_dual.solvers import Solvers
+from ..evaluation import RUNAWAY, Point, Resumable, State, entries
+from ..globalization import NO_DECREASE, Accepted, Estimate, Move, Stall
+from ..hessians import (
+    SecantModel,
+    TypicalSize,
+    active_residual,
+    difference_hessian,
+    measure_hessian,
+)
+from ..primal_dual import Solvers
 from ..result import Status, Stop
 from ..running import Targets
 from .direction import Subproblem

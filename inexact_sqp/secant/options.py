@@ -6,14 +6,9 @@ from typing import Any, Literal, Self
 
 from ..algebra import check_choice, check_integer, check_number
 from ..evaluation import Evaluator
-from ..globalization import Remedies
-from ..globalization.maratos import Correction
-from ..hessians.formula import Scale
-from ..hessians.matrix import Update
-from ..hessians.model import SecantModel
-from ..hessians.operator import check_update
-from ..hessians.stand_ins import MEMORY
-from ..primal_dual.solvers import Solvers
+from ..globalization import Correction, Remedies
+from ..hessians import MEMORY, Scale, SecantModel, Update, check_update
+from ..primal_dual import Solvers
 from ..running import Driver, Iteration, Monitor
 from .inequalities import check_size
 from .iteration import GuardedIteration, VariableMetricIteration

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..algebra import ROUNDING, Vector
 from ..evaluation import Point, Resumable, Values, entries
-from ..globalization import Accepted, Corrections, IdleSteps, Remedies, objective_noise
-from ..globalization.line_search import SHORTEST
+from ..globalization import SHORTEST, Accepted, Corrections, IdleSteps, Remedies, objective_noise
 from ..running import Monitor
 from .direction import Direction, Subproblem
 from .steering import Descent, overshoot

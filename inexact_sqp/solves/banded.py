@@ -4,8 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..algebra import Vector
-from .base import Csr, Indices
+from ..algebra import Csr, Indices, Vector
 
 _WIDEST = 32  # diagonals on each side
 

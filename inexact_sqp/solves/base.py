@@ -4,16 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from ..algebra import Operator, Vector, VectorSpace
-
-Csr: TypeAlias = Any
-Indices: TypeAlias = NDArray[np.integer[Any]]
+from ..algebra import Csr, Indices, Operator, Vector, VectorSpace
 
 _SAMPLE = 300  # rows, from which the kind of a matrix is told
 

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from ..algebra import Vector
-from .base import Built, Csr, Indices, Solves, solved
+from ..algebra import Csr, Indices, Vector
+from .base import Built, Solves, solved
 from .factorization import is_crowded
 
 WIDEST = 64  # unknowns of the border; each takes two vectors

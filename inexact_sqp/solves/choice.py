@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra import Vector
+from ..algebra import Csr, Vector
 from . import bordered
 from .banded import Banded
-from .base import Budget, Built, Csr, SmoothProbe, System, nonzero
+from .base import Budget, Built, SmoothProbe, System, nonzero
 from .factorization import Cost
 from .iterative import QUICK, SMOOTHING, USERS, Candidate, Candidates, Method, is_diffusive
 from .multigrid import Coarsening, Multigrid, compiled_levels

@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..algebra import Operator, Vector
-from .base import Budget, Built, Indices, OwnSolves, SmoothProbe, Solves, System, solved
+from ..algebra import Indices, Operator, Vector
+from .base import Budget, Built, OwnSolves, SmoothProbe, Solves, System, solved
 from .bordered import dense_unknowns
 from .choice import ACCURACY, STRICT, USES, Choice, Demand
 from .factorization import Cost

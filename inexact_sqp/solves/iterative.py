@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .base import Built, Csr, Solves, System
+from ..algebra import Csr
+from .base import Built, Solves, System
 from .multigrid import (
     Aggregation,
     Coarsening,

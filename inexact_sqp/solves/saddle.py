@@ -11,19 +11,18 @@ serves viscous flow, and the second serves Darcy flow and short time steps. Prob
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..algebra import Operator, Vector, VectorSpace
-from .base import Built, Csr, Solves, System, nonzero, solved
+from ..algebra import Csr, Mask, Operator, Vector, VectorSpace
+from .base import Built, Solves, System, nonzero, solved
 
 _STRONG = 0.1  # a coupling's share of its row's strongest
 _MOST_CONSTRAINTS = 0.5  # of the rows; more mean that these are out of order
 _SLIGHT = 0.2  # L⁻¹ is left out if it makes less than this share of a smooth solution
 
 
-def constraint_rows(system: System) -> NDArray[np.bool_] | None:
+def constraint_rows(system: System) -> Mask | None:
     """The rows of the second block: those without a diagonal entry, if there are any."""
     is_constraint = system.operator.diagonal() == 0
     if not is_constraint.any() or not system.diagonal[~is_constraint].all():
@@ -33,7 +32,7 @@ def constraint_rows(system: System) -> NDArray[np.bool_] | None:
     return is_constraint if 0 < is_constraint.mean() <= _MOST_CONSTRAINTS else None
 
 
-def _by_skewness(matrix: Csr) -> NDArray[np.bool_]:
+def _by_skewness(matrix: Csr) -> Mask:
     """The smaller of two sets whose couplings are symmetric within them and skew between them.
 
     Those of a stabilized or penalized pressure are, once the diagonal is made positive.
@@ -55,17 +54,13 @@ def _by_skewness(matrix: Csr) -> NDArray[np.bool_]:
     return np.asarray(members[own] < members[twin])
 
 
-def saddle_point(
-    system: System, is_constraint: NDArray[np.bool_], build: Callable[[Csr], Built]
-) -> Built:
+def saddle_point(system: System, is_constraint: Mask, build: Callable[[Csr], Built]) -> Built:
     solves = _SaddlePoint(system, is_constraint, build)
     return Built(solves, solves.name)
 
 
 class _SaddlePoint:
-    def __init__(
-        self, system: System, is_constraint: NDArray[np.bool_], build: Callable[[Csr], Built]
-    ) -> None:
+    def __init__(self, system: System, is_constraint: Mask, build: Callable[[Csr], Built]) -> None:
         matrix, name = system.assembled(), system.operator.name
         self._first, self._second = v, p = (
             np.flatnonzero(~is_constraint),

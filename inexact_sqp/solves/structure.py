@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .base import Csr, Indices, System
+from ..algebra import Csr, Indices
+from .base import System
 
 _LEAST_SIZE = 256  # smaller blocks are solved several at once
 _RUN = 4096  # the size at which a run of small, unequal blocks is cut

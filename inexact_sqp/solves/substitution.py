@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..algebra import Vector
-from .base import Built, Csr, Indices, Solves, solved
+from ..algebra import Csr, Indices, Vector
+from .base import Built, Solves, solved
 from .factorization import Factors
 from .structure import Partition
 

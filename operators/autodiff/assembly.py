@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from inexact_sqp.algebra.colouring import colour_columns
+from inexact_sqp.algebra import colour_columns
 
 from .detection import Detector, with_rows
 

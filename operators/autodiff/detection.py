@@ -9,10 +9,9 @@ an invertible Bloom lookup table (Goodrich and Mitzenmacher, 2011).
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from inexact_sqp.algebra import Vector
+from inexact_sqp.algebra import Indices, Vector
 
 NEGLIGIBLE = 1e-7  # of its row and of its column; smaller entries drown in rounding
 _FIRST_GROUPS, _MOST_GROUPS = 8, 128
@@ -33,7 +32,7 @@ class Detector:
     def is_finite(self) -> bool:
         return bool(np.isfinite(self._noise).all())
 
-    def wrong_rows(self, matrix: Any) -> NDArray[np.intp]:
+    def wrong_rows(self, matrix: Any) -> Indices:
         errors = [matrix @ v - image for v, image in zip(self._probes, self._images, strict=True)]
         # Wider than the threshold of an entry, so that what fails here can be found.
         allowed = 10 * self._noise + 1e-6 * NEGLIGIBLE * (abs(matrix) @ self._units)
@@ -63,12 +62,12 @@ class Detector:
         columns = np.hypot(*map(operator.rmatvec, weights))
         return np.asarray(1e-2 / np.clip(columns, 1e-10, 1e-2))
 
-    def _deal(self, known: Any, rows: NDArray[np.intp], groups: int) -> tuple[Any, float]:
+    def _deal(self, known: Any, rows: Indices, groups: int) -> tuple[Any, float]:
         """Missing entries of these rows, and the share of the meetings that revealed one."""
         size, part, noise = known.shape[1], known[rows], self._noise[rows]
         entries, meetings = [], 0
 
-        def missing(columns: NDArray[np.intp], weights: Vector) -> Vector:
+        def missing(columns: Indices, weights: Vector) -> Vector:
             v = np.zeros(size)
             v[columns] = weights
             return np.asarray(self._operator.matvec(v)[rows] - part @ v)
@@ -94,7 +93,7 @@ class Detector:
         return matrix
 
 
-def with_rows(matrix: Any, rows: NDArray[np.intp], operator: Any) -> Any:
+def with_rows(matrix: Any, rows: Indices, operator: Any) -> Any:
     """A copy in which these rows are the operator's."""
     if not rows.size:
         return matrix.copy()

@@ -16,7 +16,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from ..checks import Vector
+from ..types import Vector
 from .failure import Alarm, FailedElsewhere, Report
 from .threads import limited_threads, share_of_cores
 

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..checks import Vector
 from ..space import CANCELLED, Pair, VectorSpace
+from ..types import Vector
 from . import failure
 from .ranks import Ranks
 

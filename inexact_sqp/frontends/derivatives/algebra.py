@@ -9,8 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ...algebra import Product, Vector, VectorSpace
-from ...algebra.space import Pair
+from ...algebra import Pair, Product, Vector, VectorSpace
 from .report import Finding
 
 NOT_FINITE = Finding("WRONG", detail="it gives NaN or inf.")

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...algebra import Operator, Vector
-from ...algebra.space import Pair
+from ...algebra import Operator, Pair, Vector
 from ...evaluation import Evaluator, Point, Values
 from .algebra import judged, mismatch, symmetry
 from .rays import Claim, Rays, only

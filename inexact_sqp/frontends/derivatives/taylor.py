@@ -6,9 +6,8 @@ their error, be it from curvature or from noise. So no step size has to suit the
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...algebra import ROUNDING, Vector, VectorSpace
+from ...algebra import ROUNDING, Mask, Vector, VectorSpace
 
 _RATIO = 4.0
 STEPS = tuple(0.03 / _RATIO**level for level in range(20))
@@ -47,7 +46,7 @@ class TaylorTest:
             if not self._first_quotient:
                 self._first_quotient = self._space.max_norm(change) / step
 
-    def _weigh(self, step: float, previous: Vector, is_frozen: NDArray[np.bool_]) -> None:
+    def _weigh(self, step: float, previous: Vector, is_frozen: Mask) -> None:
         estimate = self._tableau[2]
         rounding = ROUNDING * (np.abs(self._start) + self._scale)
         noise = step * np.abs(estimate - previous) + rounding
@@ -81,7 +80,7 @@ class TaylorTest:
         return bound and (bound / size if size else np.inf)
 
 
-def count(flags: NDArray[np.bool_], space: VectorSpace) -> int:
+def count(flags: Mask, space: VectorSpace) -> int:
     return space.total(int(np.count_nonzero(flags)))
 
 

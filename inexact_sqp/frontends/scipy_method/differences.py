@@ -5,11 +5,9 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from ...algebra import EPSILON, ROUNDING, Box, Vector
-from ...algebra.colouring import colour_columns
+from ...algebra import EPSILON, ROUNDING, Box, Indices, Vector, colour_columns
 from ...result import CannotEvaluate
 
 VectorFunction: TypeAlias = Callable[[Vector], Vector]
@@ -153,7 +151,7 @@ def _slope(
     function: VectorFunction,
     x: Vector,
     base: Vector,
-    moved: NDArray[np.intp],
+    moved: Indices,
     near: Vector,
     far: Vector,
 ) -> Vector:

@@ -4,5 +4,3 @@ from .analysis import Analysis
 from .cost import Cost, rough_cost
 from .factors import Factors
 from .graph import is_crowded
-
-__all__ = ["Analysis", "Cost", "Factors", "is_crowded", "rough_cost"]

@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ...algebra import Vector
+from ...algebra import Csr, Vector
 from .cost import Cost
 from .factors import Factors, bounded_lu, fast_lu, noise
-from .graph import Csr, column_counts, graph_of, minimum_degree, with_entries
+from .graph import column_counts, graph_of, minimum_degree, with_entries
 from .pivots import equilibration, pivot_rows
 
 _FIRST_SWEEPS, _LATER_SWEEPS = 50, 2  # of equilibration: from nothing, and from those scales

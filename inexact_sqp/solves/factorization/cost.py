@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
-from .graph import Csr, graph_of, is_crowded
+from ...algebra import Csr
+from .graph import graph_of, is_crowded
 
 # Measured on one core, and rounded up.
 _BYTES_PER_ENTRY, _BYTES_PER_ROW = 15, 400

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, spilu, splu
 
-from ...algebra import Vector
-from .graph import Csr, Indices, graph_of, with_entries
+from ...algebra import Csr, Indices, Vector
+from .graph import graph_of, with_entries
 
 # Added in turn to a singular matrix. Even the least would blur a fine mesh's smooth modes.
 _SHIFTS = 0.0, 1e-13, 1e-8, 1e-3

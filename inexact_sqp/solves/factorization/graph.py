@@ -1,6 +1,6 @@
 """A matrix's graph: its dense rows, a fill-reducing order, and the fill of that order."""
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,14 +8,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree, reverse_cuthill_mckee
 from scipy.sparse.linalg import spilu
 
-Csr: TypeAlias = Any
-Indices: TypeAlias = NDArray[np.integer[Any]]
+from ...algebra import Csr, Indices, Mask
 
 _CROWDED_ROOTS = 3  # a dense row has more entries than this many square roots of its length,
 _CROWDED_MEANS = 10  # and than this many average rows
 
 
-def is_crowded(matrix: Csr) -> NDArray[np.bool_]:
+def is_crowded(matrix: Csr) -> Mask:
     """For each row, whether it is one of the dense few, such as an integral's."""
     counts, mean = np.diff(matrix.indptr), matrix.nnz / max(matrix.shape[0], 1)
     return np.asarray(counts > max(_CROWDED_ROOTS * matrix.shape[1] ** 0.5, _CROWDED_MEANS * mean))

@@ -3,10 +3,9 @@
 from heapq import heappop, heappush
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...algebra import Vector
-from .graph import Csr, Indices, entry_rows, is_crowded, with_entries
+from ...algebra import Csr, Indices, Mask, Vector
+from .graph import entry_rows, is_crowded, with_entries
 
 _BALANCED = 1.05  # equilibration ends when no scale changes by more than this factor
 _TINY = 1e-140  # scales stay between this and its reciprocal, so that no solve overflows
@@ -53,7 +52,7 @@ def pivot_rows(sizes: Csr) -> tuple[Indices, Indices]:
     return rows, leaders
 
 
-def _pairs(shares: Csr, weak: NDArray[np.bool_], crowded: NDArray[np.bool_]) -> Indices:
+def _pairs(shares: Csr, weak: Mask, crowded: Mask) -> Indices:
     """Each unknown's partner in a 2×2 pivot, or itself: greedily, the largest aᵢⱼaⱼᵢ first."""
     mutual = shares.multiply(shares.T).tocoo()
     i, j = mutual.coords

@@ -4,15 +4,3 @@ from .aggregation import Aggregation, lowest_modes
 from .components import Components, elastic_components, find_components
 from .cycle import Multigrid, compiled_levels
 from .hierarchy import Coarsening, is_symmetric
-
-__all__ = [
-    "Aggregation",
-    "Coarsening",
-    "Components",
-    "Multigrid",
-    "compiled_levels",
-    "elastic_components",
-    "find_components",
-    "is_symmetric",
-    "lowest_modes",
-]

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...algebra import Vector, VectorSpace
-from ..base import Csr, Indices, Solves, System, solved
+from ...algebra import Csr, Indices, Vector, VectorSpace
+from ..base import Solves, System, solved
 from .components import Components
 from .hierarchy import Stage
 

@@ -3,16 +3,15 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from ...algebra import Vector
+from ...algebra import Mask, Vector
 from ...compiled.jit import kernel, piece
 from ...compiled.kernels import ONE, Csr, Indices, csr_arrays
 from ...compiled.team import Edges, partition, spread
 
 
-def greedy_interpolation(matrix: Any, strong: float) -> tuple[Any, NDArray[np.bool_]]:
+def greedy_interpolation(matrix: Any, strong: float) -> tuple[Any, Mask]:
     """Direct interpolation, and its coarse points: those that cannot use an earlier one.
 
     On a mesh numbered by place that is as good as Ruge and Stüben's choice, and sparser in 3D.
@@ -44,7 +43,7 @@ def _as_scipy(arrays: Any, columns: int) -> Any:
 
 
 @kernel
-def _greedy_interpolation(a: Csr, strong: float) -> tuple[Any, NDArray[np.bool_]]:
+def _greedy_interpolation(a: Csr, strong: float) -> tuple[Any, Mask]:
     indptr, indices, data = a
     size = indptr.size - 1
     edges, limits = partition(size, 2 * data.size), np.empty(size)
@@ -78,7 +77,7 @@ def _find_limits(start: int, stop: int, a: Csr, strong: float, limits: Vector) -
 
 @piece
 def _count_weights(
-    start: int, stop: int, a: Csr, limits: Vector, is_coarse: NDArray[np.bool_], counts: Indices
+    start: int, stop: int, a: Csr, limits: Vector, is_coarse: Mask, counts: Indices
 ) -> None:
     indptr, indices, data = a
     for i in range(np.uint64(start), np.uint64(stop)):
@@ -95,7 +94,7 @@ def _fill_weights(
     stop: int,
     a: Csr,
     limits: Vector,
-    is_coarse: NDArray[np.bool_],
+    is_coarse: Mask,
     numbers: Indices,
     p: Csr,
 ) -> None:

@@ -6,8 +6,8 @@ Row i belongs to the block groups[i] // COLOURS and has the colour groups[i] % C
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...algebra import Mask
 from ...compiled.jit import kernel, piece
 from ...compiled.kernels import ONE, Csr, Indices
 from ...compiled.team import Edges, partition, spread
@@ -22,7 +22,7 @@ class Sweep(NamedTuple):
     blocks: Edges  # in rows
     rows: Indices  # in slices of one group each; a slice that is not full repeats its last row
     edges: Edges  # the blocks, in slices
-    is_last: NDArray[np.bool_]  # whether a row comes after all its neighbours in the block
+    is_last: Mask  # whether a row comes after all its neighbours in the block
 
 
 @piece
@@ -32,7 +32,7 @@ def side(row_group: int, column_group: int) -> int:
 
 
 @kernel
-def plan_sweep(pattern: Csr, is_coarse: NDArray[np.bool_]) -> Sweep:
+def plan_sweep(pattern: Csr, is_coarse: Mask) -> Sweep:
     """For a matrix with this symmetric pattern."""
     blocks = partition(is_coarse.size, pattern[2].size // 2)
     groups, is_last = np.empty(is_coarse.size, np.uint16), np.empty(is_coarse.size, np.bool_)
@@ -53,7 +53,7 @@ def _colour(
     block: int,
     _: int,
     pattern: Csr,
-    is_coarse: NDArray[np.bool_],
+    is_coarse: Mask,
     blocks: Edges,
     groups: Indices,
     counts: Edges,

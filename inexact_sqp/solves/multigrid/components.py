@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...algebra import Vector
-from ..base import Indices, System
+from ...algebra import Indices, Vector
+from ..base import System
 
 _MOST = 12  # components
 _ROUNDED = 1e-12

@@ -10,8 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...algebra import Vector
-from ...algebra.memory import trim_heap
+from ...algebra import Vector, trim_heap
 from ...compiled.switch import load_kernels
 from . import hierarchy
 from .aggregation import Aggregation

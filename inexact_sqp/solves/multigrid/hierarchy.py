@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ...algebra import Operator, Vector
-from ..base import Csr, Indices, nonzero
+from ...algebra import Csr, Indices, Mask, Operator, Vector
+from ..base import nonzero
 
 Coarsening: TypeAlias = Callable[[Csr], Any]  # returns a pyamg MultilevelSolver
 
@@ -24,7 +24,7 @@ class Stage(NamedTuple):
     matrix: Csr
     prolongation: Csr
     restriction: Csr
-    is_coarse: NDArray[np.bool_]  # for each point, whether the next level keeps it
+    is_coarse: Mask  # for each point, whether the next level keeps it
 
 
 Step: TypeAlias = Callable[[Csr, int], tuple[Stage, Csr] | None]  # from a depth to the next

@@ -3,8 +3,7 @@
 import numpy as np
 from pyamg import amg_core
 
-from ...algebra import Vector
-from ..base import Csr
+from ...algebra import Csr, Vector
 from .hierarchy import Stage
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pyamg import amg_core
 from scipy import sparse
 
-from ..base import Csr
+from ...algebra import Csr
 from .hierarchy import Stage
 
 _STRONG = 0.25

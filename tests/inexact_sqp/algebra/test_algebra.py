@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from inexact_sqp.algebra import Operator, VectorSpace
-from inexact_sqp.algebra.norms import one_norm, two_norm
+from inexact_sqp.algebra import Operator, VectorSpace, one_norm, two_norm
 from inexact_sqp.evaluation import Values
 from inexact_sqp.globalization import Merit
 

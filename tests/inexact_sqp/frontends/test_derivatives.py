@@ -1,11 +1,11 @@
 import doctest
 
-import inexact_sqp.frontends.derivatives.check
 import numpy as np
 import pytest
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+import inexact_sqp.frontends.derivatives.check
 from inexact_sqp import CannotEvaluate, Problem, check_derivatives
 from operators import PDEProblem, gallery
 from tests.inputs import model

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from inexact_sqp.newton.smart import SmartTests
-from inexact_sqp.primal_dual.system import Trial
+from inexact_sqp.primal_dual import Trial
 
 
 def case(w, g, c, d, delta, **changes):
@@ -20,7 +20,7 @@ def case(w, g, c, d, delta, **changes):
     trial = Trial(g @ d, d @ (w * d), d @ d, d @ d, abs(d[0]), np.linalg.norm(rho), abs(r))
     constants = {"theta": 0.01, "kappa": 0.1, "epsilon": 0.5, "beta": 2, "psi": 1, "tau": 0.2}
     point = {"optimality": np.linalg.norm(g), "infeasibility": abs(c), "weight": 1.0}
-    tests = SmartTests(jacobian_bound=lambda: 1.0, penalty=1.0, sigma=0.1, **point, **constants)
+    tests = SmartTests(jacobian_bound=lambda: 1.0, penalty=1.0, **point, **constants)
     return replace(tests, **changes), trial
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from inexact_sqp.evaluation import Evaluator, Point, Structure
 from inexact_sqp.krylov import Minres
-from inexact_sqp.primal_dual.system import PrimalDualSystem
+from inexact_sqp.primal_dual import PrimalDualSystem
 from tests.problems import altered, random_quadratic
 
 
