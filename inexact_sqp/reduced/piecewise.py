@@ -13,10 +13,11 @@ from ..algebra import Vector, VectorSpace
 from ..evaluation import entries
 from ..globalization import Estimate
 from .criterion import UpdateCriterion
+from .extrapolation import cubically_extrapolated, extrapolated
 from .frame import Frame
 from .iteration import HORIZON, Algorithm, Outcome
 from .penalties import PenaltyRule
-from .search import Line, Search, extrapolated
+from .search import Line, Search
 from .steps import Steps
 
 _MOST_STAGES, _MOST_EXTRAPOLATED = 10_000, 100  # of one search; and with extrapolation [cap]
@@ -43,6 +44,7 @@ class PiecewiseSearch(Algorithm):
         # The pair (γ, δ) starts at `base`, and is `travelled` times h long.
         base, travelled = start.reduced_gradient, 0.0
         least_slope = slope = space.dot(base, h)
+        slopes, pieces = [slope], []
         outcome, slack, test = Outcome(None), 0.0, "Wolfe"
         for stage in range(_MOST_EXTRAPOLATED if self.extrapolates else _MOST_STAGES):
             # Step 1. `slack` is how far Θ(x⁰) + ω₁ν of (3.25) lies above Θ(xⁱ).
@@ -73,7 +75,8 @@ class PiecewiseSearch(Algorithm):
                 if not self.criterion.holds(transversal, tau * space.norm(tangent), moved):
                     break
 
-            before, slope = slope, space.dot(frame.reduced_gradient, h)
+            slopes.append(slope := space.dot(frame.reduced_gradient, h))
+            pieces.append(length)
             if self.baseline or slope >= self.curvature * least_slope:  # Step 4: (3.22) or (3.35)
                 pair = frame.reduced_gradient - base, travelled * h  # (3.27)
                 update = (self.baseline or self.steps.update)(space, *pair)
@@ -86,6 +89,7 @@ class PiecewiseSearch(Algorithm):
             if self.resets and slope <= least_slope:
                 base, least_slope, travelled, test = frame.reduced_gradient, slope, 0.0, "reset"
             if self.extrapolates:
-                tau = extrapolated(tau, piece.length, before, slope)
+                cubic = cubically_extrapolated(slopes, pieces)
+                tau = cubic or extrapolated(tau, piece.length, *slopes[-2:])
             tangent = self.steps.tangent(frame, h)
         return outcome

@@ -11,8 +11,7 @@ from .frame import Frame, Frames
 from .penalties import PenaltyRule
 from .probes import MOST_TRIALS, Probes
 
-_SAFEGUARD = 0.1  # ε_I of Gilbert (1997), section 3.4, who gives no value [tuned]
-_FARTHEST = 100.0  # the most that τ is extrapolated by, over the last piece [tuned]
+SAFEGUARD = 0.1  # ε_I of Gilbert (1997), section 3.4, who gives no value [tuned]
 _MOST_CORRECTIONS, _CONTRACTION = 6, 0.7  # chord steps, and how fast they must shrink [tuned]
 _NEGLIGIBLE = 0.1  # a correction of this share of the step leaves nothing that spoils γ [tuned]
 _NEAR = 3  # the step over ‖A⁻c‖, from which corrections aim at c = 0 [tuned]
@@ -114,16 +113,5 @@ class Search:
 def _interpolated(fall: float, change: float) -> float:
     """The share of a rejected step that minimizes the parabola with this slope and change."""
     if not change > fall:
-        return 0.5
-    return min(max(-fall / (2 * (change - fall)), _SAFEGUARD), 1 - _SAFEGUARD)
-
-
-def extrapolated(tau: float, length: float, before: float, after: float) -> float:
-    """The next tangent scale, from the reduced slopes at the two ends of a piece.
-
-    It aims at the zero of their secant. If they show no curvature, a scale that was accepted
-    whole is doubled.
-    """
-    if after > before:
-        return tau * length * min(max(after / (before - after), _SAFEGUARD), _FARTHEST)
-    return 2 * tau if length == 1 else tau * length
+        return 1 / 2
+    return min(max(-fall / (2 * (change - fall)), SAFEGUARD), 1 - SAFEGUARD)

@@ -9,10 +9,11 @@ Where the curvature condition fails, the longitudinal search turns with the basi
 from dataclasses import dataclass, replace
 
 from ..globalization import Estimate
+from .extrapolation import extrapolated
 from .frame import Frame
 from .iteration import HORIZON, Algorithm, Outcome
 from .penalties import PenaltyRule
-from .search import Line, Search, extrapolated
+from .search import Line, Search
 from .steps import Steps
 
 _MOST_TURNS = 100  # of one longitudinal search [cap]

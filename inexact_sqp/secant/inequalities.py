@@ -1,6 +1,5 @@
 """The subproblem with inequalities, bounds or a trust region: dense, for a QP solver."""
 
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +19,7 @@ _SLACK_CURVATURE = 1e-3  # of elastic variables: DAQP needs some, and exactness 
 def check_size(size: int) -> None:
     if size > _LARGEST:
         raise ValueError(
-            "problem: with inequalities, bounds, a trust region or direction='l1', VariableMetric "
+            "problem: with inequalities, bounds, a trust region or this direction, VariableMetric "
             f"is dense: expected at most {_LARGEST:,} variables and constraints, "
             f"got {size:,}. InexactNewton has no such limit"
         )
@@ -49,20 +48,35 @@ class DenseSubproblem:
     def exact(self) -> Direction | None:
         return self._constrained(self._lower, self._upper)
 
-    def relaxed(self, share: float) -> Direction | None:
-        """Under (5.5), where the share ξ of each violation is to go."""
-        kept = (1 - share) * self._point.c
-        is_equality = self._lower == self._upper
-        return self._constrained(
-            self._lower + np.where(is_equality | (kept < 0), kept, 0.0),
-            self._upper + np.where(is_equality | (kept > 0), kept, 0.0),
-        )
+    def relaxed(self, share: float, is_band: bool) -> Direction | None:
+        """Under (5.5), or with `is_band` (5.6), where the share ξ of each violation is to go."""
+        if is_band:
+            self._make_definite()
+            self._convex = self._b  # C AᵀA would change the step, now that A d is not fixed
+        below, above = ((1 - share) * side for side in self._allowances(is_band))
+        return self._constrained(self._lower + below, self._upper + above)
 
-    def largest_share(self) -> float:
+    def largest_share(self, is_band: bool) -> float:
         """ξ̃: a linear program in (d, 1 − ξ)."""
-        c, is_equality = self._point.c, self._lower == self._upper
-        above, below = (np.where(is_equality | side, c, 0.0)[:, None] for side in (c > 0, c < 0))
+        below, above = (side[:, np.newaxis] for side in self._allowances(is_band))
         return 1 - min(self._least(np.ones(1), above, below), 1.0)
+
+    def linf(self, zeta: float) -> tuple[Direction, float] | None:
+        """With the penalty ζ R(d) of (5.9), and R(d): the largest share of a violation left."""
+        self._make_definite()
+        n, m = self._point.n, self._point.m
+        sides = np.concatenate(self._allowances(is_band=True))  # each row once for each bound
+        solution = solve_qp(
+            block_diag(self._b, _SLACK_CURVATURE * zeta),
+            np.append(self._g, zeta),
+            np.column_stack([np.vstack([self._a, self._a]), -sides]),
+            np.concatenate([self._box[0], [0.0], self._lower, np.full(m, -np.inf)]),
+            np.concatenate([self._box[1], [1.0], np.full(m, np.inf), self._upper]),
+        )
+        if solution is None:
+            return None
+        z, _, of_lower, of_upper = np.split(solution[1], [n, n + 1, n + 1 + m])
+        return self._direction(solution[0], np.append(z, of_lower + of_upper)), solution[0][n]
 
     def least_violation(self, weights: Vector) -> float:
         """The least Σ weights · |violation| that any step reaches."""
@@ -116,13 +130,23 @@ class DenseSubproblem:
         multipliers[is_equality] += np.linalg.lstsq(self._a[is_equality].T, excess)[0]
         return replace(direction, multipliers=multipliers)
 
+    def _allowances(self, is_band: bool) -> tuple[Vector, Vector]:
+        """What the bounds on A d move by, below and above, if all of each violation may stay."""
+        c, is_equality = self._point.c, self._lower == self._upper
+        below, above = (-np.abs(c), np.abs(c)) if is_band else (c, c)
+        return below * (is_equality | (c < 0)), above * (is_equality | (c > 0))
+
+    def _make_definite(self) -> None:
+        """An equality that may stay violated lends B no curvature."""
+        if shift := definite_shift(self._b):
+            self._b = self._convex = self._b + shift * np.eye(len(self._b))
+            self._shift += shift
+
     def _elastic(
         self, slacks: Vector, cost: Vector, curvature: Vector, least: float
     ) -> Direction | None:
         """With A d + slacks · t in A d's place, for t ≥ least at a price."""
-        if shift := definite_shift(self._b):  # a violated equality lends B no curvature
-            self._b = self._convex = self._b + shift * np.eye(len(self._b))
-            self._shift += shift
+        self._make_definite()
         solution = solve_qp(
             block_diag(self._b, np.diag(curvature)),
             np.concatenate([self._g, cost]),
@@ -140,7 +164,8 @@ class DenseSubproblem:
         sides = np.concatenate([self._upper, -self._lower])
         scale, unit = self._point.infeasibility or 1.0, cost.max()
         is_finite = np.isfinite(sides)
-        lengths = np.abs(rows[is_finite]).max(axis=1, initial=sys.float_info.min)
+        lengths = np.abs(rows[is_finite]).max(axis=1, initial=0.0)
+        lengths[lengths == 0] = 1.0
         bounds = [*zip(self._box[0] / scale, self._box[1] / scale, strict=True)]
         answer = linprog(
             np.concatenate([np.zeros(self._point.n), cost / unit]),

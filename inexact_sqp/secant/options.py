@@ -25,10 +25,11 @@ _GUARDED = GuardedIteration, GuardedSteering, GuardedSearch
 class VariableMetric(Driver):
     """Powell's variable metric SQP method, from first derivatives alone.
 
-    With equalities alone it is matrix-free. Inequalities, bounds, a trust region and
-    `direction="l1"` make the subproblem a dense quadratic program, which needs the extra `qp` and
-    suits up to some hundreds of variables. `tol`, the limits and the stopping test are those of
-    `InexactNewton`. A last step on measured curvature confirms success, for about n gradients.
+    With equalities alone it is matrix-free. Inequalities, bounds, a trust region and the
+    directions "l1", "xi-band" and "linf" make the subproblem a dense quadratic program, which needs
+    the extra `qp` and suits up to some hundreds of variables. `tol`, the limits and the stopping
+    test are those of `InexactNewton`. A last step on measured curvature confirms success, for about
+    n gradients.
 
     Args:
         update: How B learns; see `SecantHessian`.
@@ -38,7 +39,8 @@ class VariableMetric(Driver):
         augmentation: Tapia's C. None chooses it at each update.
         initial_hessian: γ of B₀ = γ · metric. None takes it from the problem.
         direction: "auto" is the quadratic program, and REQP where its constraints are inconsistent
-            or nearly so. "l1" is always (5.1), "xi" (5.5) and "reqp" (5.10).
+            or nearly so. "l1" is always (5.1), "xi" (5.5), "xi-band" (5.6), "linf" (5.9) and
+            "reqp" (5.10).
         trust_radius: The first h of the box (5.19), which then follows the steps. It bounds d,
             not its correction. None: no box.
         second_order_correction: True for Mayne and Polak's, "coleman-conn", or False.
@@ -68,7 +70,7 @@ class VariableMetric(Driver):
     memory: int | Literal["auto"] | None = "auto"
     augmentation: float | None = None
     initial_hessian: float | None = None
-    direction: Literal["auto", "l1", "xi", "reqp"] = "auto"
+    direction: Literal["auto", "l1", "xi", "xi-band", "linf", "reqp"] = "auto"
     trust_radius: float | None = None
     second_order_correction: Correction = True
     watchdog: int = 0
@@ -129,7 +131,7 @@ class VariableMetric(Driver):
         n = evaluator.space.total(evaluator.n)
         needs_dense = {
             "bounds" if evaluator.bounds else "constraint_bounds": evaluator.has_inequalities,
-            "direction": self.direction == "l1",
+            "direction": self.direction in ("l1", "xi-band", "linf"),
             "trust_radius": bool(self.trust_radius),
         }
         if is_dense := any(needs_dense.values()):

@@ -19,7 +19,7 @@ def load_daqp() -> ModuleType:
     except ImportError as error:
         raise ImportError(
             "VariableMetric needs the extra `qp` for inequalities, bounds, a trust region and "
-            'direction="l1": pip install ".[qp]"'
+            'some directions: pip install ".[qp]"'
         ) from error
     module: ModuleType = daqp
     return module

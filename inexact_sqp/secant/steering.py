@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -54,7 +55,9 @@ class Steering(Resumable):
         ways: dict[str, list[Callable[[Point, Subproblem], Descent | None]]] = {
             "auto": [self.automatic, self.least_squares],
             "l1": [self.l1],
-            "xi": [self.relaxation],
+            "xi": [partial(self.relaxation, is_band=False)],
+            "xi-band": [partial(self.relaxation, is_band=True)],
+            "linf": [self.linf],
             "reqp": [self.least_squares],
         }
         self.ways = ways[direction]  # to try in turn
@@ -73,15 +76,28 @@ class Steering(Resumable):
             return self.least_squares(point, subproblem)
         return relaxed or self._weighted("qp", point, exact)
 
-    def relaxation(self, point: Point, subproblem: Subproblem) -> Descent | None:
-        """(5.5), with ξ = 1 where that is possible."""
+    def relaxation(self, point: Point, subproblem: Subproblem, is_band: bool) -> Descent | None:
+        """(5.5) or (5.6), with ξ = 1 where that is possible."""
         if direction := subproblem.exact():
             return self._weighted("qp", point, direction)
         if not isinstance(subproblem, DenseSubproblem):
             return None  # if A d = −c has no solution, nor has A d = −ξ c
-        share = subproblem.largest_share()
-        direction = subproblem.relaxed(_SHARE * share) if share > _LEAST_SHARE else None
+        share = subproblem.largest_share(is_band)
+        direction = subproblem.relaxed(_SHARE * share, is_band) if share > _LEAST_SHARE else None
         return self._weighted("xi", point, direction) if direction else None
+
+    def linf(self, point: Point, subproblem: Subproblem) -> Descent | None:
+        """(5.9), with ζ raised until the share of each violation that goes is as in (5.5)."""
+        assert isinstance(subproblem, DenseSubproblem)
+        if exact := subproblem.exact():
+            return self._weighted("qp", point, exact)  # the same, for a large ζ
+        if (share := subproblem.largest_share(is_band=True)) <= _LEAST_SHARE:
+            return None
+        zeta = float(self._current_weights(point) @ np.abs(point.c))
+        for raises in range(_MOST_RAISES):
+            if (found := subproblem.linf(_RAISE**raises * zeta)) and found[1] <= 1 - _SHARE * share:
+                return self._weighted("linf", point, found[0])
+        return None
 
     def l1(self, point: Point, subproblem: Subproblem) -> Descent | None:
         """(5.1), with the weights raised until no violation is left, or half of what can go is."""
