@@ -3,6 +3,9 @@
 The names exported here are the public interface; the submodules are private.
 """
 
+import sys
+
+from .frontends import derivatives as _derivatives
 from .frontends.derivatives.check import check_derivatives
 from .hessians import SecantHessian
 from .newton.options import InexactNewton
@@ -24,3 +27,7 @@ __all__ = [
     "VariableMetric",
     "check_derivatives",
 ]
+
+# Stored reports of `check_derivatives` name these modules.
+sys.modules[f"{__name__}.derivatives"] = _derivatives
+sys.modules[f"{__name__}.derivatives.report"] = _derivatives.report

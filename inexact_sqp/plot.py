@@ -58,23 +58,14 @@ def draw_convergence(figure: FigureBase, history: Sequence[Any]) -> None:
         if len(labels) > 1:
             axes.legend(fontsize="small")
 
-    curves(
-        residuals,
-        "residuals",
-        {"optimality": "‖∇L‖", "infeasibility": "‖c‖", "complementarity": "duality gap"},
-        "all zero",
-    )
+    labels = {"optimality": "‖∇L‖", "infeasibility": "‖c‖", "complementarity": "duality gap"}
+    curves(residuals, "residuals", labels, "all zero")
     labels = {"shift": "of the Hessian", "regularization": "of the dual block"}
     curves(shifts, "shifts", labels, "none")
     curves(lengths, "step lengths", {"step_length": ""}, "no steps")
     if (corrected := column("corrected")).any():
-        lengths.plot(
-            steps[corrected],
-            column("step_length")[corrected],
-            "o",
-            fillstyle="none",
-            label="corrected",
-        )
+        marked = steps[corrected], column("step_length")[corrected]
+        lengths.plot(*marked, "o", fillstyle="none", label="corrected")
         lengths.legend(fontsize="small")
     inner.set_title("inner iterations")
     if column("inner_iterations").any():

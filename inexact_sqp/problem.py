@@ -4,16 +4,9 @@ from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
-from .algebra import (
-    BoundsLike,
-    Box,
-    Communicator,
-    OperatorLike,
-    Vector,
-    check_choice,
-    check_functions,
-    together,
-)
+from .algebra import BoundsLike, Box, OperatorLike, Vector
+from .algebra.checks import check_choice, check_functions
+from .algebra.communicator import Communicator, together
 
 
 class Problem:

@@ -61,10 +61,7 @@ class Counts:
     @property
     def total(self) -> int:
         """What `max_evaluations` limits."""
-        return sum(self._as_dict().values())
-
-    def _as_dict(self) -> dict[str, int]:
-        return {counter.name: getattr(self, counter.name) for counter in fields(self)}
+        return sum(getattr(self, counter.name) for counter in fields(self))
 
 
 @dataclass(frozen=True, kw_only=True)

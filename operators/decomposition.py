@@ -19,7 +19,7 @@ from inexact_sqp.preconditioning.controls import Transform
 from inexact_sqp.reduced.decomposition import Decomposition
 from inexact_sqp.solves import Multigrid, Solves
 
-_RESTART = 15
+_RESTART = 15  # of GMRES
 _LEAST_RATE = 0.01  # no cycle is trusted to be better
 _REFIT_COST = 20.0  # in cycles: a check that the levels still fit, and now and then new ones
 

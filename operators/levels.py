@@ -6,15 +6,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from inexact_sqp.algebra import InPlaceOperator, Operator, Vector, VectorSpace, trim_heap
+from inexact_sqp.algebra import ASSEMBLY, InPlaceOperator, Operator, Vector, VectorSpace, trim_heap
 from inexact_sqp.preconditioning.controls import COST_ACCURACY
-from inexact_sqp.solves import ACCURACY, USES, Budget, Inverse, Multigrid, OwnSolves, Solves
-from inexact_sqp.solves.factorization import Cost
+from inexact_sqp.solves import ACCURACY, USES, Budget, Inverse, OwnSolves, Solves
 
 from .petsc import PetscOperator, load_petsc
 
 _LARGEST_DRIFT = 0.3  # of the diagonal
-_ROUNDED = 1e-12
 _SET_UP = 100  # the memory that one takes and frees, in vectors
 _LARGEST_LOSS = 0.3  # in the error that a cycle leaves of a smooth vector
 
@@ -29,7 +27,7 @@ def acts_symmetrically(operator: Operator, space: VectorSpace) -> bool:
     image = operator.matvec(probe)
     length = space.norm(image)
     operator.apply_transposed(probe, image, -1.0, add=True)
-    return space.norm(image) <= _ROUNDED * length
+    return space.norm(image) <= ASSEMBLY * length
 
 
 class Levels(Inverse):
@@ -53,21 +51,6 @@ class Levels(Inverse):
 
     def tighten(self) -> bool:
         return not self._is_petsc and super().tighten()
-
-
-class GivenSolves:
-    name = "`state_solver`"
-    is_in_doubt = is_exact = reads_entries = False
-    refused: Cost | None = None
-
-    def fit(self, operator: Operator, added: Vector | None = None, uses: int = USES) -> Solves:
-        return OwnSolves(operator)
-
-    def tighten(self) -> bool:
-        return False
-
-    def fit_both_ways(self, operator: Operator) -> Multigrid | None:
-        return None
 
 
 class _PetscLevels:

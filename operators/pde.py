@@ -6,18 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inexact_sqp import Problem
-from inexact_sqp.algebra import (
-    BoundsLike,
-    Box,
-    Communicator,
-    OperatorLike,
-    Vector,
-    check_choice,
-    check_functions,
-    check_integer,
-    space_on,
-    together,
-)
+from inexact_sqp.algebra import BoundsLike, Box, OperatorLike, Vector
+from inexact_sqp.algebra.checks import check_choice, check_functions, check_integer
+from inexact_sqp.algebra.communicator import Communicator, space_on, together
 from inexact_sqp.evaluation import Structure, structure_of
 from inexact_sqp.preconditioning.methods import Kind
 from inexact_sqp.solves import Coarsening
@@ -94,15 +85,8 @@ class PDEProblem(Problem):
                 check_integer(size, name, least=int(space.ranks == 1))  # a slice may be empty
                 check_integer(space.total(size), name, least=1)
             self.states, self.controls = int(states), int(controls)
-            check_functions(
-                {
-                    "objective": objective,
-                    "gradient": gradient,
-                    "residual": residual,
-                    "jacobian": jacobian,
-                },
-                optional,
-            )
+            required = {"objective": objective, "gradient": gradient, "residual": residual}
+            check_functions({**required, "jacobian": jacobian}, optional)
             check_choice(preconditioner, "preconditioner", ("general", "distributed", "auto"))
             if state_solver and (state_matrix or multigrid or preconditioner == "distributed"):
                 raise ValueError(

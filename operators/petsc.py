@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from inexact_sqp.algebra import InPlaceOperator, Vector
+from inexact_sqp.algebra.checks import import_extra
 
 __all__ = ["as_operator"]
 
@@ -23,15 +24,10 @@ def as_operator(source: Any) -> InPlaceOperator:
 
 
 def load_petsc() -> Any:
-    try:
-        from petsc4py import PETSc
-    except ImportError as error:
-        raise ImportError(
-            'PETSc models need the extra `petsc`: pip install ".[petsc]" (see docs/mpi.md)'
-        ) from error
-    if np.dtype(PETSc.ScalarType) != np.float64:
-        raise TypeError(f"PETSc: expected a build for float64, got {np.dtype(PETSc.ScalarType)}")
-    return PETSc
+    petsc = import_extra("petsc4py.PETSc", "petsc", "A PETSc model (docs/mpi.md)")
+    if np.dtype(petsc.ScalarType) != np.float64:
+        raise TypeError(f"PETSc: expected a build for float64, got {np.dtype(petsc.ScalarType)}")
+    return petsc
 
 
 class PetscOperator(InPlaceOperator):

@@ -14,6 +14,7 @@ from inexact_sqp.solves.multigrid import is_symmetric
 
 from .levels import Levels, acts_symmetrically, petsc_matrix
 
+_SKEW = 1e-6  # the relative asymmetry that rounding may explain
 _LEAST_MASS = 1e-12  # as a share of R's size
 
 
@@ -47,7 +48,7 @@ class Regularization:
                 f"{given.name}: expected a positive definite operator, got vᵀR v = {cost.energy:g}"
             )
         u, v = space.probes(2, given.shape[0])
-        if abs(space.dot(u, given.matvec(v)) - space.dot(v, given.matvec(u))) > 1e-6 * cost.energy:
+        if abs(space.dot(u, given.matvec(v)) - space.dot(v, given.matvec(u))) > _SKEW * cost.energy:
             raise ValueError(f"{given.name}: expected a symmetric operator")
         return cost.energy
 

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inexact_sqp import Result
-from inexact_sqp.algebra import Operator, Vector, VectorSpace, as_finite_vector, as_vector, space_on
+from inexact_sqp.algebra import Operator, Vector, VectorSpace
+from inexact_sqp.algebra.checks import as_finite_vector, as_pair, as_vector
+from inexact_sqp.algebra.communicator import space_on
 from inexact_sqp.problem import Problem
 
 Interpolation: TypeAlias = Callable[[Vector, Vector], tuple[ArrayLike, ArrayLike]]
@@ -33,10 +35,7 @@ def carried(
         )
 
     def interpolate(y: Vector, u: Vector) -> Vector:
-        pair = interpolation(y.copy(), u.copy())
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            found = type(pair).__name__
-            raise TypeError(f"interpolation(y, u): expected the pair (y, u), got {found}")
+        pair = as_pair(interpolation(y.copy(), u.copy()), "interpolation(y, u)", "(y, u)")
         state = as_finite_vector(pair[0], states, "interpolation(y, u)[0]")
         control = as_finite_vector(pair[1], controls, "interpolation(y, u)[1]")
         return np.concatenate([state, control])

@@ -3,12 +3,14 @@
 import math
 import threading
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from inexact_sqp.algebra import InPlaceOperator, Operator, OperatorLike, Vector, as_vector, space_on
+from inexact_sqp.algebra import InPlaceOperator, Operator, OperatorLike, Vector
+from inexact_sqp.algebra.checks import as_pair, as_vector
+from inexact_sqp.algebra.communicator import space_on
 from inexact_sqp.evaluation import Logbook, Structure
 from inexact_sqp.problem import Problem
 from inexact_sqp.result import Result
@@ -81,7 +83,7 @@ class StateAndControl(Structure):
         return self._workspaces[threading.get_ident()]
 
     def gradient(self, x: Vector) -> Vector:
-        f_y, f_u = _pair(self.model.gradient(*self.split(x)), "gradient(y, u)", "(f_y, f_u)")
+        f_y, f_u = as_pair(self.model.gradient(*self.split(x)), "gradient(y, u)", "(f_y, f_u)")
         f_y = as_vector(f_y, self.model.states, "gradient(y, u)[0]")
         return np.concatenate([f_y, as_vector(f_u, self.model.controls, "gradient(y, u)[1]")])
 
@@ -89,7 +91,7 @@ class StateAndControl(Structure):
         return as_vector(self.model.residual(*self.split(x)), self.model.states, "residual(y, u)")
 
     def jacobian_blocks(self, x: Vector) -> tuple[OperatorLike, OperatorLike]:
-        return _pair(self.model.jacobian(*self.split(np.copy(x))), "jacobian(y, u)", "(c_y, c_u)")
+        return as_pair(self.model.jacobian(*self.split(np.copy(x))), "jacobian(y, u)", "(c_y, c_u)")
 
     def jacobian(self, x: Vector) -> OperatorLike:
         work, m, n = self._workspace.at(x), self.model.states, self.size
@@ -133,9 +135,3 @@ class StateAndControl(Structure):
         if work.hessian is None and self._recipe.needs_hessian:
             self.hessian(x, multipliers)
         return work.preconditioner(shift, diagonal)
-
-
-def _pair(value: Any, name: str, expected: str) -> tuple[Any, Any]:
-    if not isinstance(value, tuple | list) or len(value) != 2:
-        raise TypeError(f"{name}: expected the pair {expected}, got {type(value).__name__}")
-    return value[0], value[1]

@@ -22,7 +22,7 @@ from inexact_sqp.reduced.decomposition import OperatorPair
 from inexact_sqp.solves import Coarsening, Inverses, Solves, System
 
 from .decomposition import Jacobian, KeptSolves, StateDecomposition
-from .levels import GivenSolves, Levels, petsc_matrix
+from .levels import Levels, petsc_matrix
 from .regularization import Regularization
 
 AtPoint = Callable[[Vector, Vector], OperatorLike]
@@ -66,7 +66,7 @@ class Workspace:
         self._inverses: Inverses = Levels(space, logbook.budget, "state", recipe.coarsening)
         methods: list[Method] = [*block_methods(recipe.kind)]
         if recipe.state_solver:
-            self._inverses, methods = GivenSolves(), [OnBlocks(triangular)]
+            self._inverses, methods = Inverses(), [OnBlocks(triangular)]
         elif recipe.kind == "auto" and space.ranks == 1:
             methods.append(Direct(logbook, _LONG_SOLVE))
         self._chooser = Chooser(methods, logbook, recipe.remedy)
@@ -153,18 +153,10 @@ class Workspace:
             assert self.hessian
             is_cheap = self.hessian_source == "user"
             control_inverse = self._hessian_cost.at(self.hessian, shift, is_cheap)
-        return Blocks(
-            self.jacobian.state,
-            self.jacobian.control,
-            self.hessian,
-            space,
-            self._inverses,
-            self._state_matrix,
-            control_inverse,
-            on_y,
-            on_u,
-            is_secant=self.hessian_source == "secant",
-        )
+        operators = self.jacobian.state, self.jacobian.control, self.hessian
+        solves = self._inverses, self._state_matrix, control_inverse
+        is_secant = self.hessian_source == "secant"
+        return Blocks(*operators, space, *solves, on_y, on_u, is_secant=is_secant)
 
     def _matrices(self, shift: float, diagonal: Vector | None) -> Matrices | None:
         """None unless the user gave them all."""

@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+from dataclasses import asdict
 from typing import Any
 
 from benchmarks.machine import peak_memory
@@ -42,7 +43,7 @@ def measure(grid: int, dim: int) -> dict[str, Any] | None:
         "fun": result.fun,
         "outer": result.nit,
         "inner": result.inner_iterations,
-        "counts": result.counts._as_dict(),
+        "counts": asdict(result.counts),
     }
 
 

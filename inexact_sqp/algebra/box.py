@@ -10,6 +10,8 @@ from .checks import ROUNDING, as_real_array, as_vector
 from .space import VectorSpace
 from .types import Mask, Vector
 
+_TINY = 1e-90  # a width that leaves no space for a barrier, even at zero
+
 BoundsLike: TypeAlias = Any  # (lower, upper), or SciPy's Bounds
 _ENDLESS = 1e100  # beyond this a bound stands for none, as the largest float often does
 
@@ -51,7 +53,7 @@ class Box:
     def is_fixed(self) -> Mask:
         """Where the sides are equal, or too close for a point to lie between them."""
         size = np.minimum(np.abs(self.lower), np.abs(self.upper))
-        return np.isfinite(size) & (self.upper / 2 - self.lower / 2 <= ROUNDING * size + 1e-90)
+        return np.isfinite(size) & (self.upper / 2 - self.lower / 2 <= ROUNDING * size + _TINY)
 
     def clip(self, v: Vector) -> Vector:
         return np.clip(v, self.lower, self.upper)

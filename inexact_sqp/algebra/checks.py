@@ -1,6 +1,7 @@
 """Conversion of what users pass and return, with errors that name the argument."""
 
 import difflib
+import importlib
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
@@ -12,6 +13,7 @@ from scipy import sparse
 from .types import Vector
 
 EPSILON = float(np.finfo(np.float64).eps)
+ASSEMBLY = 1e-12  # the relative error of an assembled matrix's entries
 ROUNDING = 10 * EPSILON  # the relative error of a short computation
 
 
@@ -57,6 +59,19 @@ def as_scalar(value: Any, name: str) -> float:
     if array.size != 1:
         raise ValueError(f"{name}: expected a scalar, got shape {array.shape}")
     return float(array.item())
+
+
+def as_pair(value: Any, name: str, expected: str) -> tuple[Any, Any]:
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        raise TypeError(f"{name}: expected the pair {expected}, got {type(value).__name__}")
+    return value[0], value[1]
+
+
+def import_extra(module: str, extra: str, user: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(f'{user} needs the extra `{extra}`: pip install ".[{extra}]"') from error
 
 
 def check_functions(required: dict[str, Any], optional: dict[str, Any]) -> None:

@@ -82,11 +82,8 @@ class Operator:
         elif self._csr:
             self._kernels.product(factor, self._csr, v.copy() if v is out else v, out, add)
         else:
-            result = (
-                self._call("matvec", v, out.size)
-                if self.matrix is None
-                else _quietly(self.matrix, v)
-            )
+            is_opaque = self.matrix is None
+            result = self._call("matvec", v, out.size) if is_opaque else _quietly(self.matrix, v)
             (self._kernels.axpy if add else self._kernels.scale)(factor, result, out)
 
     def apply_transposed(

@@ -4,6 +4,8 @@ from .linear import Product
 from .space import VectorSpace
 from .types import Vector
 
+_FEW, _MOST_STEPS = 50, 5  # the columns up to which a norm is exact; Hager's steps beyond that
+
 
 def gain(product: Product, v: Vector, space: VectorSpace) -> float:
     """‖B v‖ / ‖v‖, and 0 for v = 0."""
@@ -26,12 +28,12 @@ def two_norm(products: list[Product], size: int, space: VectorSpace) -> float:
 
 def one_norm(product: Product, transposed: Product, size: int, space: VectorSpace) -> float:
     """‖B‖₁: exact for a few columns, and otherwise Hager's (1984) estimate from below."""
-    if space.total(size) <= 50:
+    if space.total(size) <= _FEW:
         return max((space.sum_norm(product(unit)) for unit in space.coordinates(size)), default=0.0)
     v = space.probe(size)
     v /= space.sum_norm(v)
     estimate = 0.0
-    for attempt in range(5):
+    for attempt in range(_MOST_STEPS):
         image = product(v)
         length = space.sum_norm(image)
         if attempt > 1 and length <= estimate:

@@ -19,6 +19,7 @@ from .types import Vector
 Pair: TypeAlias = tuple[Vector, Vector]
 T = TypeVar("T")
 
+UNDERFLOW = 1e-280  # a square below this may have lost digits
 CANCELLED = 0.01  # what Gram-Schmidt may leave of a vector before it is repeated
 
 
@@ -40,7 +41,7 @@ class VectorSpace:
 
     def norm(self, x: Vector) -> float:
         square = self.dot(x, x)
-        if 1e-280 < square < math.inf:
+        if UNDERFLOW < square < math.inf:
             return math.sqrt(square)
         largest = self.max_norm(x)  # the square has under- or overflowed
         if not 0 < largest < math.inf:

@@ -9,12 +9,11 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Protocol
 
 import numpy as np
 
 from ..algebra import Indices, Vector
-from ..evaluation import Evaluator, Point, Resumable, entries
+from ..evaluation import Evaluator, Point, entries
 from ..globalization import Estimate, Move, Stall
 from ..running import Iteration, Targets
 from .conflict import CONFLICT, ConflictWatch, violation_outweighs_objective
@@ -29,17 +28,11 @@ _KEPT = 0.01  # 1 − τ: the share of its distance to a bound that an entry kee
 _NEAR_GOAL = 3  # the duality gap over its goal, from which a step may be the last [tuned]
 
 
-class EqualityIteration(Iteration, Protocol):
-    @property
-    def is_regularized(self) -> bool:
-        """Whether its steps aim at another c than zero."""
-
-
-class BarrierIteration(Resumable):
+class BarrierIteration(Iteration):
     saved = entries("_schedule", "_conflict", "_duals", "_newton", slacks="_s", pull="_damping")
 
     def __init__(
-        self, equalities: Callable[[Evaluator], EqualityIteration], evaluator: Evaluator, tol: float
+        self, equalities: Callable[[Evaluator], Iteration], tol: float, evaluator: Evaluator
     ) -> None:
         self._equalities, self._evaluator, self._tol = equalities, evaluator, tol
         self._schedule, self._conflict = Schedule(), ConflictWatch()
@@ -94,7 +87,7 @@ class BarrierIteration(Resumable):
         return BarrierEvaluator(self._evaluator, self._slacks.bounds.size)
 
     @cached_property
-    def _newton(self) -> EqualityIteration:
+    def _newton(self) -> Iteration:
         return self._equalities(self._scaled)
 
     @property

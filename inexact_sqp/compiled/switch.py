@@ -8,6 +8,7 @@ from types import ModuleType
 
 SWITCH = "INEXACT_SQP_FAST"
 LARGE = 100_000  # entries of a vector from which the kernels repay the import of numba
+ROW = 3  # entries of a matrix that count as one of a vector
 MOST_THREADS = ContextVar("MOST_THREADS", default=sys.maxsize)  # where ranks share the cores
 
 
@@ -16,7 +17,7 @@ def load_kernels(module: str, size: int, nonzeros: int = 0) -> ModuleType | None
     setting = os.environ.get(SWITCH) or "auto"
     if setting not in ("auto", "0", "1"):
         raise ValueError(f"{SWITCH}: expected 'auto', '0' or '1', got {setting!r}")
-    if setting == "0" or (setting == "auto" and max(size, nonzeros // 3) < LARGE):
+    if setting == "0" or (setting == "auto" and max(size, nonzeros // ROW) < LARGE):
         return None
     try:
         importlib.import_module("numba")

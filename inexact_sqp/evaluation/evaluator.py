@@ -12,18 +12,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..algebra import (
-    ROUNDING,
-    Box,
-    Operator,
-    OperatorLike,
-    Product,
-    Vector,
-    as_vector,
-    space_on,
-    two_norm,
-)
-from ..algebra.checks import as_scalar
+from ..algebra import ROUNDING, Box, Operator, OperatorLike, Product, Vector, two_norm
+from ..algebra.checks import as_scalar, as_vector
+from ..algebra.communicator import space_on
 from ..result import CannotEvaluate, Counts
 from .structure import Structure
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from ..algebra import Box, Vector
-from ..evaluation import Evaluator, Values
+from ..evaluation import Point, Values
 from .merit import Merit
 
 SHORTEST = 1e-10  # the shortest step worth trying, as a share of d or of x [rounding]
@@ -18,11 +19,14 @@ class Accepted:
     corrected: bool
     excused: bool = False  # from the decrease condition
 
+    def details(self, **more: Any) -> dict[str, Any]:
+        """Fields of the step's `Record`."""
+        return {"step_length": self.length, "corrected": self.corrected, **more}
+
 
 def armijo_search(
-    evaluator: Evaluator,
     merit: Merit,
-    start: Values,
+    start: Point,
     direction: Vector,
     *,
     required_decrease: float,
@@ -44,7 +48,7 @@ def armijo_search(
     Polak, 1982). Points are clipped to `box`, and `admits` may veto one and its α. None means that
     no α down to `shortest` will do.
     """
-    space, reference = evaluator.space, merit(start)
+    evaluator, space, reference = start.evaluator, start.space, merit(start)
     length, correction = longest, None
     while length >= shortest:
         poll()

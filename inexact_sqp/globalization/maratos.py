@@ -37,8 +37,8 @@ class Remedies(Resumable):
 
     saved = entries("_best", "_owed", "_steps_left", "_must_descend")
 
-    def __init__(self, correction: Correction, watchdog: int) -> None:
-        self._correction, self._watchdog = correction, watchdog
+    def __init__(self, correction: Correction, watchdog: int, poll: Callable[[], None]) -> None:
+        self._correction, self._watchdog, self._poll = correction, watchdog, poll
         self._best: State | None = None  # the point to go back to, while a rise is outstanding
         self._owed, self._steps_left = 0.0, 0
         self._must_descend = False
@@ -77,15 +77,9 @@ class Remedies(Resumable):
             if accepted and (admits := rules.get("admits")) and not admits(accepted.values, 1.0):
                 accepted = None
         may_rise = self._watchdog and not self._best and not self._must_descend
-        accepted = accepted or armijo_search(
-            point.evaluator,
-            merit,
-            point,
-            direction,
-            correct=corrections.restoring if self._correction else None,
-            excuses=lowers_lagrangian if may_rise else None,
-            **rules,
-        )
+        rules["correct"] = corrections.restoring if self._correction else None
+        rules["excuses"] = lowers_lagrangian if may_rise else None
+        accepted = accepted or armijo_search(merit, point, direction, poll=self._poll, **rules)
         self._must_descend = False
         if accepted and self._best:
             self._steps_left -= 1

@@ -3,7 +3,6 @@
 "Tapia" in this package is "On secant updates for use in general constrained optimization" (1988).
 """
 
-from .differences import TypicalSize, difference_hessian, measure_hessian
 from .formula import Scale
 from .matrix import DAMPING, Update
 from .model import SecantModel, active_residual, active_rows

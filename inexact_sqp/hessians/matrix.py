@@ -36,11 +36,8 @@ class SecantMatrix(Resumable):
         self._space, self._scale, self._metric = space, scale, metric
         self._given_augmentation, self._given_initial = augmentation, initial
         self._largest_initial = largest_initial
-        self.storage: Dense | LimitedMemory = (
-            Dense(n, scale, metric, space)
-            if memory is None
-            else LimitedMemory(n, scale, metric, space, memory)
-        )
+        parts = n, scale, metric, space
+        self.storage = Dense(*parts) if memory is None else LimitedMemory(*parts, memory)
         self.reset(1.0)
 
     def __str__(self) -> str:

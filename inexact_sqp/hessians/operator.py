@@ -7,17 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from ..algebra import (
-    Operator,
-    OperatorLike,
-    Vector,
-    VectorSpace,
-    as_finite_vector,
-    as_vector,
-    check_choice,
-    check_integer,
-    check_number,
-)
+from ..algebra import Operator, OperatorLike, Vector, VectorSpace
+from ..algebra.checks import as_finite_vector, as_vector, check_choice, check_integer, check_number
 from .formula import Scale
 from .matrix import SecantMatrix, Update
 

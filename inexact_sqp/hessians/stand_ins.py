@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..algebra import OperatorLike
-from ..evaluation import Evaluator, Point, Resumable, entries
+from ..evaluation import Evaluator, Point, entries
 from ..globalization import Move
 from ..running import Iteration, Targets
 from .differences import TypicalSize, difference_hessian, measure_hessian
@@ -14,7 +14,7 @@ MEMORY = 20  # the pairs of a limited-memory matrix [tuned]
 _NEAR = 1e3  # ‖∇L‖ over its target, from which the curvature is measured [tuned]
 
 
-class WithDifferences(Resumable):
+class WithDifferences(Iteration):
     saved = entries(newton="_iteration", largest_x="_typical.largest")
 
     def __init__(self, iteration: Iteration, evaluator: Evaluator) -> None:
@@ -32,7 +32,7 @@ class WithDifferences(Resumable):
         return shared_hessian(point, difference_hessian(point, self._typical(point)))
 
 
-class WithUpdates(Resumable):
+class WithUpdates(Iteration):
     saved = entries(newton="_iteration", secant="_model")
 
     def __init__(self, iteration: Iteration, evaluator: Evaluator) -> None:

@@ -10,7 +10,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 from ..algebra import EPSILON, Vector, VectorSpace
 
-NEGLIGIBLE = 50 * EPSILON
+NEGLIGIBLE = 50 * EPSILON  # a relative residual or pivot that is rounding error
 
 
 class LinearSystem(Protocol):

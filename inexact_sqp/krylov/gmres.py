@@ -14,6 +14,7 @@ from scipy.linalg import solve_triangular
 from ..algebra import Vector, VectorSpace
 from .base import NEGLIGIBLE, Ending, KrylovSolver, LinearSystem
 
+_STAGNANT = 0.999  # a cycle that leaves this share of the residual has made no progress
 _SMALL = 10_000  # up to this size orthogonalizing twice costs next to nothing
 
 
@@ -85,7 +86,7 @@ class Gmres(KrylovSolver):
         self._rotated[j:] = cosine * self._rotated[j], -sine * self._rotated[j]
         self.residual_norm = abs(self._rotated[-1])
 
-        if j + 1 == self._restart and self.residual_norm > 0.999 * self._cycle_start:
+        if j + 1 == self._restart and self.residual_norm > _STAGNANT * self._cycle_start:
             return Ending.STAGNATION
         return None
 

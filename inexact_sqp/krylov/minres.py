@@ -10,7 +10,11 @@ import math
 import numpy as np
 
 from ..algebra import Vector, VectorSpace
+from ..algebra.space import UNDERFLOW
 from .base import NEGLIGIBLE, Ending, KrylovSolver, LinearSystem
+
+_ZERO = NEGLIGIBLE**1.25  # the relative residual in P's norm at which Lanczos has ended
+_CANCELLED = 1e-8  # the share of its terms below which a sum has too few digits
 
 
 class Minres(KrylovSolver):
@@ -94,7 +98,7 @@ class Minres(KrylovSolver):
         if square <= 0:
             return Ending.INDEFINITE_PRECONDITIONER
         self._beta = self._remainder = math.sqrt(square)
-        self._smallest_remainder = NEGLIGIBLE**1.25 * self._beta
+        self._smallest_remainder = _ZERO * self._beta
         return None
 
 
@@ -105,4 +109,4 @@ def _combined_norm(a: float, b: float, rr: float, rv: float, vv: float) -> float
     """
     terms = a * a * rr + b * b * vv
     square = terms + 2 * a * b * rv
-    return math.sqrt(square) if 1e-8 * terms < square and min(rr, vv) > 1e-280 else 0.0
+    return math.sqrt(square) if _CANCELLED * terms < square and min(rr, vv) > UNDERFLOW else 0.0

@@ -12,9 +12,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from ..evaluation import Point, Resumable, entries
-from ..globalization import IdleSteps, Move
-from ..running import Targets
+from ..evaluation import Point, entries
+from ..globalization import Move
+from ..globalization.progress import IdleSteps
+from ..running import Iteration, Targets
 from .forcing import FixedForcing
 from .safeguards import NoSafeguards
 from .scales import Scales
@@ -24,7 +25,7 @@ from .step import Step, StepComputation
 
 
 @dataclass
-class NewtonIteration(Resumable):
+class NewtonIteration(Iteration):
     scales: Callable[[Point], Scales]
     tests: Callable[[Point, Scales, float], SmartTests]
     forcing: FixedForcing
@@ -34,16 +35,9 @@ class NewtonIteration(Resumable):
     initial_penalty: float
     penalty: float = 0.0  # 0: not yet set
 
-    is_regularized = False
-    saved = entries(
-        "penalty",
-        "safeguards.damping",
-        "safeguards.multiplier_ratio",
-        strikes="safeguards.signs",
-        krylov="compute_step.solvers.kind",
-        last_residuals="forcing.last",
-        watchdog="search.remedies",
-    )
+    saved = entries("penalty", krylov="compute_step.solvers.kind", watchdog="search.remedies")
+    saved |= entries("safeguards.damping", "safeguards.multiplier_ratio")
+    saved |= entries(strikes="safeguards.signs", last_residuals="forcing.last")
 
     @property
     def method(self) -> str:

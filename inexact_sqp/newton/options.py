@@ -1,23 +1,24 @@
 """The driver `InexactNewton`: its options, and the parts that they choose."""
 
-import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, Self
 
-from ..algebra import Vector, check_integer, check_number
-from ..barrier import BarrierIteration, EqualityIteration, moved_inside
+from ..algebra import Vector
+from ..algebra.checks import check_number
+from ..barrier import BarrierIteration, moved_inside
 from ..evaluation import Evaluator, Point
 from ..globalization import Correction, Remedies
 from ..hessians import WithDifferences, WithUpdates
 from ..preconditioning.automatic import AutomaticPreconditioner
 from ..primal_dual import Solvers
 from ..running import Driver, Iteration, Monitor
+from ..running.ranges import Count, NonNegative, Positive, PositiveCount, Share
 from .forcing import AdaptiveForcing, FixedForcing
 from .iteration import NewtonIteration
 from .regularized import RegularizedIteration, WithRegularization
 from .safeguards import NoSafeguards, Safeguards
-from .scales import PublishedScales, RelativeScales, Scales
+from .scales import PublishedScales, RelativeScales, Scales, scalars_at
 from .search import Search
 from .smart import SmartTests
 from .step import GuardedStepComputation, StepComputation
@@ -71,23 +72,23 @@ class InexactNewton(Driver):
     """
 
     krylov: Literal["auto", "minres", "gmres"] = "auto"
-    restart: int | None = None
-    max_inner_iterations: int | None = 1000
+    restart: PositiveCount | None = None
+    max_inner_iterations: PositiveCount | None = 1000
     scaling: Literal["relative", "published"] = "relative"
     adaptive_forcing: bool = True
-    forcing: float = 0.1
+    forcing: Positive = 0.1
     dual_forcing: tuple[float, float] | None = None
-    constraint_forcing: float = 0.5
-    dual_residual_ratio: float = 10.0
-    tangential_ratio: float = 1.0
-    least_curvature: float = 1e-16
-    penalty_margin: float = 0.2
-    initial_penalty: float = 1e-6
-    initial_shift: float = 0.1
-    convex_shift: float | None = None
-    sufficient_decrease: float = 1e-4
+    constraint_forcing: Share = 0.5
+    dual_residual_ratio: Positive = 10.0
+    tangential_ratio: Positive = 1.0
+    least_curvature: Positive = 1e-16
+    penalty_margin: Share = 0.2
+    initial_penalty: Positive = 1e-6
+    initial_shift: Positive = 0.1
+    convex_shift: NonNegative | None = None
+    sufficient_decrease: Share = 1e-4
     second_order_correction: Correction = True
-    watchdog: int = 0
+    watchdog: Count = 0
     safeguards: bool = True
     automatic_preconditioner: bool = True
     hessian_approximation: Literal["differences", "limited-memory"] = "differences"
@@ -119,17 +120,6 @@ class InexactNewton(Driver):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_integer(self.watchdog, "watchdog", least=0)
-        for name in ("restart", "max_inner_iterations"):
-            if getattr(self, name) is not None:
-                check_integer(getattr(self, name), name, least=1)
-        for name in ("constraint_forcing", "penalty_margin", "sufficient_decrease"):
-            check_number(getattr(self, name), name, below=1)
-        ratios = "dual_residual_ratio", "tangential_ratio", "least_curvature"
-        for name in ("forcing", *ratios, "initial_penalty", "initial_shift"):
-            check_number(getattr(self, name), name)
-        if self.convex_shift is not None:
-            check_number(self.convex_shift, "convex_shift", allow_zero=True)
         if self.dual_forcing is None:
             check_number(self.forcing, "forcing (without dual_forcing)", below=1)
         elif isinstance(self.dual_forcing, tuple) and len(self.dual_forcing) == 2:
@@ -153,33 +143,29 @@ class InexactNewton(Driver):
         if is_wanted and evaluator.space.ranks == 1 and evaluator.problem.preconditioner is None:
             evaluator.automatic = AutomaticPreconditioner(monitor.logbook)
         on_equalities = partial(self._on_equalities, monitor)
-        iteration: Iteration = (
-            BarrierIteration(on_equalities, evaluator, self.tol)
-            if evaluator.has_inequalities
-            else on_equalities(evaluator)
-        )
+        on_bounds = partial(BarrierIteration, on_equalities, self.tol)
+        iteration = (on_bounds if evaluator.has_inequalities else on_equalities)(evaluator)
         if evaluator.problem.hessian is not None:
             return iteration
         stand_in = WithDifferences if self.hessian_approximation == "differences" else WithUpdates
         return stand_in(iteration, evaluator)
 
-    def _on_equalities(self, monitor: Monitor, evaluator: Evaluator) -> EqualityIteration:
+    def _on_equalities(self, monitor: Monitor, evaluator: Evaluator) -> Iteration:
         """Algorithm INS, with the published or the production version of each part."""
         constants, eta = (self.least_curvature, self.initial_shift), self.sufficient_decrease
         relative, is_relative = partial(RelativeScales, *constants), self.scaling == "relative"
         solvers = Solvers(evaluator.problem, monitor, self.krylov, self.restart)
-        compute_step = (GuardedStepComputation if self.safeguards else StepComputation)(
-            solvers,
-            evaluator.metric if is_relative else None,
-            self.max_inner_iterations,
-            math.inf if self.convex_shift is None else self.convex_shift,
-        )
+        kind = GuardedStepComputation if self.safeguards else StepComputation
+        metric = evaluator.metric if is_relative else None
+        compute_step = kind(solvers, metric, self.max_inner_iterations, self.convex_shift)
         newton = NewtonIteration(
             relative if is_relative else partial(PublishedScales, *constants),
             self._tests,
             self._forcing(),
             compute_step,
-            Search(eta, Remedies(self.second_order_correction, self.watchdog), solvers, monitor),
+            Search(
+                eta, Remedies(self.second_order_correction, self.watchdog, monitor.poll), solvers
+            ),
             Safeguards() if self.safeguards else NoSafeguards(),
             self.initial_penalty,
         )
@@ -191,12 +177,9 @@ class InexactNewton(Driver):
 
     def _tests(self, point: Point, scales: Scales, penalty: float) -> SmartTests:
         return SmartTests(
-            optimality=point.optimality,
-            infeasibility=point.infeasibility,
-            weight=scales.weight,
+            *scalars_at(point, scales),
             jacobian_bound=lambda: scales.jacobian_bound,
             penalty=penalty,
-            theta=scales.theta,
             kappa=self.forcing,
             epsilon=self.constraint_forcing,
             beta=self.dual_residual_ratio,

@@ -18,27 +18,17 @@ import numpy as np
 
 from ..algebra import ROUNDING, Vector
 from ..evaluation import Point, Resumable, State, Values, entries
-from ..globalization import (
-    NO_DECREASE,
-    NO_DESCENT,
-    NO_PROGRESS,
-    Accepted,
-    IdleSteps,
-    Merit,
-    Move,
-    Stall,
-    armijo_search,
-    objective_noise,
-)
+from ..globalization import Accepted, Merit, Move, Stall, armijo_search
+from ..globalization.progress import NO_DESCENT, IdleSteps, objective_noise
 from ..primal_dual import Trial
 from ..result import Status, Stop
-from ..running import INFEASIBLE_MESSAGE, Monitor, Targets
+from ..running import INFEASIBLE_MESSAGE, Iteration, Monitor, Targets
 from .forcing import TIGHTEST
 from .iteration import NewtonIteration
 from .relaxation import UNCHANGED, Relaxation, is_out_of_reach, soft_gamma
 from .safeguards import next_damping, stays_near_constraints
-from .scales import RelativeScales
-from .search import correction
+from .scales import RelativeScales, scalars_at
+from .search import checked, correction
 from .smart import TerminationTests
 from .step import LOOSEST, Step, StepComputation
 
@@ -59,11 +49,8 @@ class DescentTests(TerminationTests):
 
     def passed_by(self, trial: Trial) -> str | None:
         is_descent = trial.slope <= -trial.curvature / 2
-        return (
-            "R"
-            if self.is_accurate(trial) and is_descent and self.is_plainly_curved(trial)
-            else None
-        )
+        is_sufficient = self.is_accurate(trial) and self.is_plainly_curved(trial)
+        return "R" if is_descent and is_sufficient else None
 
     def needs_modification(self, trial: Trial) -> bool:
         return not self.is_convex and trial.curvature / 2 < self.theta * trial.metric_square
@@ -166,13 +153,7 @@ class RegularizedIteration(Resumable):
     def _step(self, point: Point, targets: Targets, relaxation: Relaxation) -> Move:
         gamma, relaxed = relaxation.gamma, relaxation.relaxed(point)
         scales = self._scales(relaxed, gamma)
-        tests = DescentTests(
-            optimality=relaxed.optimality,
-            infeasibility=relaxed.infeasibility,
-            weight=scales.weight,
-            theta=scales.theta,
-            kappa=self._kappa,
-        )
+        tests = DescentTests(*scalars_at(relaxed, scales), self._kappa)
         forcing = TIGHTEST if point.is_cheap_to_solve else _FORCING
         step = self._compute_step(relaxed, targets, scales, tests, forcing, self._damping, gamma)
         if self._is_no_better(point):
@@ -211,7 +192,6 @@ class RegularizedIteration(Resumable):
             return correction(step, self._compute_step.solvers, values)
 
         accepted = armijo_search(
-            point.evaluator,
             merit,
             point,
             step.direction,
@@ -222,15 +202,10 @@ class RegularizedIteration(Resumable):
             admits=partial(stays_near_constraints, point, trial, planned=trial.image),
             poll=self._monitor.poll,
         )
-        if accepted is None:
-            raise step.stall(NO_DECREASE)
-        has_fallen = step.test is not None and merit(point) - merit(accepted.values) > noise
-        if self._idle_steps.are_too_many(step.tests.first_residual, has_fallen):
-            raise step.stall(NO_PROGRESS)
-        return accepted, has_fallen
+        return checked(accepted, step, merit, point, noise, self._idle_steps)
 
 
-class WithRegularization(Resumable):
+class WithRegularization(Iteration):
     """Algorithm INS, which assumes that A has full rank, until that is in doubt."""
 
     def __init__(self, newton: NewtonIteration, regularized: RegularizedIteration) -> None:

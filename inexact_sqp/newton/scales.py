@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..algebra import gain, one_norm
+from ..algebra import one_norm
 from ..evaluation import Point
-from ..globalization import SHORTEST
-from ..primal_dual import Trial
+from ..globalization.line_search import SHORTEST
+from ..primal_dual import Trial, smooth_slope
 
 _PUBLISHED_GROWTH = 10  # of μ from one modification to the next [section 6]
 _PUBLISHED_MARGIN = 1e-4  # of π over (4.5) [Algorithm INS]
@@ -72,21 +72,12 @@ class RelativeScales:
 
     @cached_property
     def slope(self) -> float:
-        point = self._point
-        slope = self._smooth_slope() if point.has_preconditioner else 0.0
+        point, dual, slope = self._point, self._point.multipliers, 0.0
+        if point.has_preconditioner:
+            if not point.space.norm(dual) and (inverse := point.preconditioner(0.0)):  # guess λ
+                dual = inverse.matvec(np.concatenate([point.lagrangian_gradient, dual]))[point.n :]
+            slope = smooth_slope(point, dual)
         return slope or point.jacobian_norm or point.infeasibility / self._length or 1.0
-
-    def _smooth_slope(self) -> float:
-        """A's gain on the multipliers, or on the preconditioner's guess of them.
-
-        ‖A‖ of a differential operator grows with the mesh, and this does not.
-        """
-        point, dual = self._point, self._point.multipliers
-        if not point.space.norm(dual) and (preconditioner := point.preconditioner(0.0)):
-            guess = preconditioner.matvec(np.concatenate([point.lagrangian_gradient, dual]))
-            dual = guess[point.n :]
-        slope = gain(point.jacobian.rmatvec, dual, point.space)
-        return slope if 0 < slope < math.inf else 0.0
 
     @property
     def jacobian_bound(self) -> float:
@@ -112,3 +103,8 @@ class RelativeScales:
 
 
 Scales: TypeAlias = PublishedScales | RelativeScales
+
+
+def scalars_at(point: Point, scales: Scales) -> tuple[float, float, float, float]:
+    """What termination tests need to know of an iterate."""
+    return point.optimality, point.infeasibility, scales.weight, scales.theta

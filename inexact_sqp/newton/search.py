@@ -8,19 +8,15 @@ import numpy as np
 
 from ..algebra import Vector
 from ..evaluation import Point, Values
-from ..globalization import (
+from ..globalization import Accepted, Corrections, Merit, Remedies
+from ..globalization.progress import (
     NO_DECREASE,
     NO_DESCENT,
     NO_PROGRESS,
-    Accepted,
-    Corrections,
     IdleSteps,
-    Merit,
-    Remedies,
     objective_noise,
 )
 from ..primal_dual import Solvers, Trial
-from ..running import Monitor
 from .forcing import TIGHTEST
 from .scales import Scales
 from .smart import SmartTests
@@ -31,8 +27,8 @@ _MOST_ITERATIONS, _MOST_PLAIN = 20, 200  # for a correction; without a precondit
 
 
 class Search:
-    def __init__(self, eta: float, remedies: Remedies, solvers: Solvers, monitor: Monitor) -> None:
-        self._eta, self.remedies, self._solvers, self._monitor = eta, remedies, solvers, monitor
+    def __init__(self, eta: float, remedies: Remedies, solvers: Solvers) -> None:
+        self._eta, self.remedies, self._solvers = eta, remedies, solvers
         self.idle_steps = IdleSteps()
 
     def __call__(
@@ -60,14 +56,20 @@ class Search:
             shortest=scales.shortest_step(trial),
             noise=noise,
             admits=partial(admits, point, trial),
-            poll=self._monitor.poll,
         )
-        if accepted is None:
-            raise step.stall(NO_DECREASE)
-        has_fallen = step.test is not None and merit(point) - merit(accepted.values) > noise
-        if self.idle_steps.are_too_many(step.tests.first_residual, has_fallen):
-            raise step.stall(NO_PROGRESS)
-        return accepted
+        return checked(accepted, step, merit, point, noise, self.idle_steps)[0]
+
+
+def checked(
+    found: Accepted | None, step: Step[Any], merit: Merit, at: Point, noise: float, idle: IdleSteps
+) -> tuple[Accepted, bool]:
+    """What a search found, and whether φ fell by more than rounding, unless the solve stalls."""
+    if found is None:
+        raise step.stall(NO_DECREASE)
+    has_fallen = step.test is not None and merit(at) - merit(found.values) > noise
+    if idle.are_too_many(step.tests.first_residual, has_fallen):
+        raise step.stall(NO_PROGRESS)
+    return found, has_fallen
 
 
 def correction(step: Step[Any], solvers: Solvers, trial: Values) -> Vector | None:

@@ -14,7 +14,7 @@ from typing import Self
 from ..primal_dual import Trial
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class TerminationTests(abc.ABC):
     """What ends the Krylov solve of a step: the SMART tests, or what stands in for them."""
 

@@ -1,5 +1,6 @@
 """Algorithm INS-step: Krylov iterations until a SMART test holds, modifying W on the way."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, Generic, TypeVar
@@ -47,8 +48,7 @@ class Step(Generic[Tests]):
         return self.tests.residual(self.trial) <= share * (self.tests.first_residual or 1.0)
 
     def move(self, accepted: Accepted, multipliers: Vector, **details: float) -> Move:
-        record = {"test": self.test or "none", "shift": self.system.shift, **details}
-        record |= {"step_length": accepted.length, "corrected": accepted.corrected}
+        record = accepted.details(test=self.test or "none", shift=self.system.shift, **details)
         return Move(accepted.values, multipliers, self.estimate, record)
 
     def stall(self, event: str) -> Stall:
@@ -73,7 +73,7 @@ class StepComputation:
     solvers: Solvers
     metric: Operator | None
     limit: int | None  # on the iterations with one matrix; None is n + m
-    convex_shift: float
+    convex_shift: float | None
 
     def __call__(
         self,
@@ -88,9 +88,10 @@ class StepComputation:
         """A step that passes the tests as `forcing` tightens them, from the first `shift` on."""
         solution, was_singular = np.zeros(point.n + point.m), False
         shift = 0.0 if targets.are_met else shift  # it would hide how far the solution is
+        convex_shift = math.inf if self.convex_shift is None else self.convex_shift
         for modifications in range(_MOST_MODIFICATIONS):
-            shift = min(shift, self.convex_shift)
-            tests = replace(tests, is_convex=shift >= self.convex_shift)
+            shift = min(shift, convex_shift)
+            tests = replace(tests, is_convex=shift >= convex_shift)
             system = PrimalDualSystem(point, self.metric, scales.weight, shift, gamma)
             residual = (
                 self._restart(system, solution) if modifications else system.right_hand_side()

@@ -23,6 +23,8 @@ from .methods import Method, Request, block_methods
 from .range_space import RangeSpace, is_network
 from .state_equation import StateEquation
 
+_WIDEST, _USUAL_ROW = 5, 10  # a 3D mesh's width over size^(2/3), with so many entries a row
+_EASY, _FEW = 1e-4, 30  # CG on a well-conditioned A Aᵀ reaches this in so many iterations
 _SMALL = 2000  # up to this n + m, GMRES without restarts needs no help, and sees saddle points
 _LONG_STEP = 200  # products with A, without a preconditioner
 _LONG_SOLVE = 30  # iterations with a block method, before a factorization may take over
@@ -101,7 +103,7 @@ class AutomaticPreconditioner:
             return []
         whole = matrices.assembled()
         # Coarse levels fill in on graphs that are wider than a 3D mesh's.
-        if is_hard and _NARROW < _width(whole) <= 5 * whole.shape[0] ** (2 / 3) * _crowding(whole):
+        if is_hard and _NARROW < _width(whole) <= _widest_mesh(whole):
             if is_network(matrices):
                 return [RangeSpace(logbook.budget), Direct(logbook, _LONG_SOLVE)]
             sides = point.evaluator.constraint_bounds
@@ -116,9 +118,10 @@ class AutomaticPreconditioner:
         return []
 
 
-def _crowding(matrix: Csr) -> float:
+def _widest_mesh(matrix: Csr) -> float:
     """Several unknowns at a node, or elements of higher order, widen a mesh's graph."""
-    return math.cbrt(max(1.0, matrix.nnz / matrix.shape[0] / 10))
+    crowding = math.cbrt(max(1.0, matrix.nnz / matrix.shape[0] / _USUAL_ROW))
+    return float(_WIDEST * matrix.shape[0] ** (2 / 3) * crowding)
 
 
 def _width(matrix: Csr) -> float:
@@ -137,4 +140,4 @@ def _is_ill_conditioned(jacobian: Csr) -> bool:
     size = matrix.shape[0]
     normal = LinearOperator((size, size), lambda v: matrix @ (matrix.T @ v), dtype=float)
     probe = np.random.default_rng(0).standard_normal(matrix.shape[1])
-    return bool(cg(normal, matrix @ probe, rtol=1e-4, maxiter=30)[1])
+    return bool(cg(normal, matrix @ probe, rtol=_EASY, maxiter=_FEW)[1])

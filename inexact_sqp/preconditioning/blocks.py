@@ -107,14 +107,11 @@ class Blocks:
     @cached_property
     def can_be_lumped(self) -> bool:
         """Whether diagonal matrices stand fairly for S and W_yy."""
-        return (
-            not self.is_secant
-            and self.response.total > 0
-            and self.response.is_like_mass
-            and self.unbounded_response.is_like_mass  # which is what is left as the barrier fades
-            and self.observation.total > 0
-            and self.observation.is_local
-        )
+        if self.is_secant or not (self.response.total > 0 and self.response.is_like_mass):
+            return False
+        # The unbounded response is what is left as the barrier fades.
+        is_observed = self.unbounded_response.is_like_mass and self.observation.total > 0
+        return is_observed and self.observation.is_local
 
     @cached_property
     def overlap(self) -> float:

@@ -22,6 +22,7 @@ from .methods import Method, OnBlocks, Request
 _WINDOW, _TURN = 15, 10  # iterations over which a pace is measured; for a method on trial
 _SLOW = 0.15  # digits an iteration
 _GATHERING, _FLAT = 2, 0.002  # a pace that grows by this factor, plus this much, is gathering speed
+_LATER = 3  # the factor by which each review of the solves comes later than the last
 _LONG = 30  # iterations of one solve, from which another method is worth its set-up
 # With useless state solves, it gives up after either of these.
 _MOST_FAILURES = 2  # Krylov solves in a row that ended in nothing
@@ -117,10 +118,9 @@ class Chooser:
         done = logbook.iterations
         if logbook.fault and done >= _HOPELESS and logbook.digits_since(done // 2) < 1:
             raise Stop(Status.STALLED, logbook.fault)
-        # Probes cost iterations, so each review of the solves comes later than the last.
         self._slow_windows += 1
         if self._slow_windows >= self._next_review or was_on_trial:
-            self._next_review = 3 * self._slow_windows
+            self._next_review = _LATER * self._slow_windows  # probes cost iterations
             if self._are_solves_renewed(request):
                 return True
         reason = f"an iteration had left {10**-pace:.2f} of the residual"

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ..algebra import Operator, Product, Vector, VectorSpace, compressed, gain
+from ..algebra import ASSEMBLY, Operator, Product, Vector, VectorSpace, compressed, gain
 from ..solves import Budget, Inverse, Solves, solved
 from .matrices import entries_of, positive
 
@@ -14,9 +14,8 @@ Transform: TypeAlias = Callable[[Vector], None]  # overwrites a vector with its 
 
 COST_ACCURACY = 0.06  # of solves with a matrix R, which matter less than those with c_y
 _ACCURACY, _MOST_ITERATIONS = 1e-4, 1000  # of conjugate gradients
-_ROUNDED = 1e-12
 LIKE_MASS = 3  # the most by which a rough vector's energy may exceed its lumped form's
-_DEFINITE = 1e-10  # the share of the diagonal that is added, since a seminorm is singular
+DEFINITE = 1e-10  # the share of the diagonal that is added, since a seminorm is singular
 
 
 def division(divisor: Vector | float, space: VectorSpace) -> Transform:
@@ -45,7 +44,7 @@ class OpaqueCost:
         lumped = space.dot(probe, sums * probe)
         self.is_like_mass = space.least(sums) > 0 and self.energy < LIKE_MASS * lumped
         self.diagonal = compressed(sums) if self.is_like_mass else self.size
-        self.is_diagonal = space.norm(image - self.diagonal * probe) <= _ROUNDED * space.norm(image)
+        self.is_diagonal = space.norm(image - self.diagonal * probe) <= ASSEMBLY * space.norm(image)
 
     def inverse(self, factor: float, added: Vector | float, iterates: bool = True) -> Transform:
         """Of factor · operator + diag(added)."""
@@ -105,7 +104,7 @@ class HessianCost:
             return lambda barrier: division(sizes + _sum(shift, barrier), space)
 
         def inverse(barrier: Vector | None) -> Transform:
-            added = _DEFINITE * kept.diagonal() + _sum(shift, barrier)
+            added = DEFINITE * kept.diagonal() + _sum(shift, barrier)
             return in_place(self._inverses[barrier is not None].fit(kept, added))
 
         return inverse
@@ -114,9 +113,9 @@ class HessianCost:
         """As far as a constant and the solution for a rough source show."""
         diagonal, source = block.diagonal(), self._space.probe(block.shape[0])
         total = block.matvec(np.ones(source.size)).sum()
-        if not (diagonal > 0).all() or total < -_DEFINITE * diagonal.sum():
+        if not (diagonal > 0).all() or total < -DEFINITE * diagonal.sum():
             return False
-        solves = self._inverses[0].fit(block, _DEFINITE * diagonal)
+        solves = self._inverses[0].fit(block, DEFINITE * diagonal)
         return self._space.dot(source, solved(solves, source.copy())) > 0
 
     def _from_products(

@@ -12,7 +12,7 @@ from ..solves import solved
 from .blocks import Blocks, BlockSolve, Prospect
 
 NAME = "pointwise matching"
-_GOOD_OVERLAP = 0.3
+_GOOD_OVERLAP = 0.3  # of control and observation, from which the method is likely
 _FULL_OVERLAP = 0.9  # for state bounds, whose barrier is matched only where the control acts
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from ..algebra import Csr, Operator, Vector
 
 _MOST_ENTRIES = 100  # a row and column, on average
-_PROBES = 3
+_PROBES, _SLIGHT = 3, 1e-6  # for an operator's row norms; a zero's share of the usual size
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Matrices:
 def positive(sizes: Vector) -> Vector:
     """Sizes to divide by: zeros become a small share of the usual entry."""
     given = sizes[sizes > 0]
-    return np.where(sizes > 0, sizes, 1e-6 * np.median(given) if given.size else 1.0)
+    return np.where(sizes > 0, sizes, _SLIGHT * np.median(given) if given.size else 1.0)
 
 
 def entries_of(operator: Operator) -> Csr | None:

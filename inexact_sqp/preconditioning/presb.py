@@ -17,7 +17,7 @@ from . import triangular
 from .blocks import Blocks, BlockSolve, Prospect
 
 NAME = "PRESB"
-_GOOD_OVERLAP, _LEAST_OVERLAP = 0.9, 0.5
+_GOOD_OVERLAP, _LEAST_OVERLAP = 0.9, 0.5  # from which the method is likely; and possible
 
 
 def prospect(blocks: Blocks) -> Prospect:

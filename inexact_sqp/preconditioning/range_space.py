@@ -6,7 +6,7 @@ from scipy import sparse
 from ..algebra import Operator, Vector
 from ..solves import Budget, Inverse, solved
 from .blocks import Prospect
-from .controls import Transform
+from .controls import DEFINITE, Transform
 from .matrices import Matrices, positive
 from .methods import Request
 
@@ -33,7 +33,7 @@ class RangeSpace:
         jacobian, lumped = matrices.jacobian, positive(matrices.lumped)
         schur = jacobian @ sparse.diags_array(1 / lumped) @ jacobian.T
         # The rows of a closed network sum to zero.
-        added = positive(matrices.slack + 1e-10 * schur.diagonal())
+        added = positive(matrices.slack + DEFINITE * schur.diagonal())
         solves = self._inverse.fit(Operator(schur, schur.shape, "jacobian(x)"), added)
 
         def solve(v: Vector) -> None:

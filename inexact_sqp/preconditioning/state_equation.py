@@ -87,7 +87,7 @@ def _guesses(matrices: Matrices, is_equality: Mask) -> Iterator[tuple[Indices, I
         rows = np.flatnonzero(is_candidate)
         for first in (0, plain.size - rows.size) if rows.size < plain.size else ():
             is_weak = strong[rows].diagonal(first) == 0
-            if is_weak.mean() < 0.5:
+            if is_weak.mean() < 1 / 2:
                 kept = np.flatnonzero(~is_weak | (is_weak.sum() > _MOST_UNMATCHED))
                 yield rows[kept], first + kept
         columns = maximum_bipartite_matching(strong, perm_type="column")

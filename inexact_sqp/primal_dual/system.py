@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..algebra import Operator, Pair, Vector
+from ..algebra import Operator, Pair, Vector, gain
 from ..evaluation import Point
 from ..krylov import KrylovSolver
 from ..result import Status, Stop
@@ -94,9 +94,8 @@ class PrimalDualSystem:
         if abs(curvature) < _CANCELLED * cancelled:  # d is next to nothing, and so are these sums
             product = np.empty(n)
             self._shifted_hessian(d, product)
-            trial, (_, curvature) = self._trial(
-                d, point.jacobian.matvec(d), residual, [(d, product)]
-            )
+            image = point.jacobian.matvec(d)
+            trial, (_, curvature) = self._trial(d, image, residual, [(d, product)])
         return replace(trial, curvature=curvature + trial.curvature)
 
     def confirm(self, solution: Vector, residual: Vector) -> Trial:
@@ -148,3 +147,9 @@ class PrimalDualSystem:
             self._metric.apply(d, out, self.shift, add=True)
         elif self.shift:
             self._space.axpy(self.shift, d, out)
+
+
+def smooth_slope(point: Point, multipliers: Vector) -> float:
+    """A's gain on the multipliers, or 0. Unlike ‖A‖, it does not grow with a PDE's mesh."""
+    slope = gain(point.jacobian.rmatvec, multipliers, point.space)
+    return slope if slope < math.inf else 0.0

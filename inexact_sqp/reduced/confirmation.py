@@ -4,7 +4,8 @@ import math
 
 from ..algebra import Vector
 from ..evaluation import Resumable, entries
-from ..globalization import CLEAR_FALL, Estimate
+from ..globalization import Estimate
+from ..globalization.progress import CLEAR_FALL
 from ..running import Targets
 from .frame import Frame
 from .matrices import InverseHessian

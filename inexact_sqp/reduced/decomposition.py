@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..algebra import Operator, Product, Vector, VectorSpace, as_vector
+from ..algebra import Operator, Product, Vector, VectorSpace
+from ..algebra.checks import as_pair, as_vector
 from ..evaluation import Point
 from ..globalization import EXACT
 from ..running import Monitor
@@ -73,9 +74,7 @@ class Given(Decomposition):
     name = "the given decomposition"
 
     def __init__(self, pair: Any, point: Point) -> None:
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            found = type(pair).__name__
-            raise TypeError(f"decomposition(x): expected the pair (Z⁻, A⁻), got {found}")
+        pair = as_pair(pair, "decomposition(x)", "(Z⁻, A⁻)")
         space, n, m = point.space, point.n, point.m
         shape: tuple[int, ...] = getattr(pair[0], "shape", ())
         size = shape[1] if len(shape) == 2 else n - m  # a process may hold any share of h

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..evaluation import Point, Resumable, State, entries
-from ..globalization import NO_DECREASE, Estimate, Move, RankDeficient, Stall, tightened
-from ..running import Targets
+from ..globalization import Estimate, Move, RankDeficient, Stall, tightened
+from ..globalization.progress import NO_DECREASE
+from ..running import Iteration, Targets
 from .confirmation import Confirmation, IdleIterations
 from .frame import Frame, Frames
 from .penalties import PenaltyRule
@@ -46,7 +47,7 @@ class Algorithm(Resumable, abc.ABC):
 
 
 @dataclass
-class ReducedIteration(Resumable):
+class ReducedIteration(Iteration):
     name: str
     algorithm: Algorithm
     frames: Frames
@@ -124,13 +125,8 @@ class ReducedIteration(Resumable):
         if self._idle(end, merit(start) - merit(end) > noise) >= _MOST_IDLE_STEPS:
             raise self._stall(f"{_MOST_IDLE_STEPS} iterations in a row made no progress.")
         rule.adapt(end, outcome.reduced_norm + rule.size(end), outcome.is_unit)
-        details = {
-            "test": outcome.test,
-            "update": outcome.update,
-            "penalty": merit.penalty,
-            "step_length": outcome.step_length,
-            "corrected": last.corrected,
-        }
+        details = {"test": outcome.test, "update": outcome.update, "penalty": merit.penalty}
+        details |= {"step_length": outcome.step_length, "corrected": last.corrected}
         return Move(end, end.multipliers, self._confirmed(end, targets, outcome), details)
 
     def _recover(self, start: Frame, targets: Targets, outcome: Outcome) -> Move:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
-from ..algebra import check_integer, check_number
+from ..algebra.checks import check_number
 from ..evaluation import Evaluator, Point
 from ..globalization import EXACT
 from ..running import Driver, Iteration, Monitor, StoppingTest
+from ..running.ranges import NonNegative, Positive, PositiveCount, Share
 from .criterion import UpdateCriterion
 from .frame import Frame, Frames
 from .iteration import Algorithm, ReducedIteration
@@ -55,30 +56,19 @@ class ReducedDriver(Driver):
         second_order_correction: Whether trial points are moved back to the constraints.
     """
 
-    memory: int | None = None
-    accuracy: float = 0.03
-    max_inner_iterations: int = 1000
+    memory: PositiveCount | None = None
+    accuracy: Share = 0.03
+    max_inner_iterations: PositiveCount = 1000
     penalty: Literal["following", "published"] = "following"
-    initial_penalty: float | None = None
+    initial_penalty: Positive | None = None
     norm: Literal["l2", "l1"] = "l2"
-    sufficient_decrease: float = 1e-4
-    curvature: float = 0.9
-    first_step: float | None = None
+    sufficient_decrease: Share = 1e-4
+    curvature: Share = 0.9
+    first_step: Positive | None = None
     measured_steps: bool = True
     second_order_correction: bool = True
 
     _published_test: ClassVar[type[AbsoluteTest]]
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.memory is not None:
-            check_integer(self.memory, "memory", least=1)
-        check_integer(self.max_inner_iterations, "max_inner_iterations", least=1)
-        for name in ("initial_penalty", "first_step"):
-            if getattr(self, name) is not None:
-                check_number(getattr(self, name), name)
-        for name in ("accuracy", "sufficient_decrease", "curvature"):
-            check_number(getattr(self, name), name, below=1)
 
     def _stopping_test(self, start: Point) -> StoppingTest:
         if self.stopping == "published":
@@ -120,7 +110,7 @@ class ReducedSecant(ReducedDriver):
         adaptation: (a₁, a₂, a₃), for `penalty="published"`.
     """
 
-    contraction: float = 0.5
+    contraction: Share = 0.5
     adaptation: tuple[float, float, float] = (2.0, 10.0, 2.0)
 
     _published_test = AbsoluteTest
@@ -132,7 +122,6 @@ class ReducedSecant(ReducedDriver):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_number(self.contraction, "contraction", below=1)
         most = min(1 / 2, self.curvature)
         check_number(self.sufficient_decrease, "sufficient_decrease", below=most)
         if not isinstance(self.adaptation, tuple) or len(self.adaptation) != 3:
@@ -167,7 +156,7 @@ class PiecewiseLineSearch(ReducedDriver):
     """
 
     search: Literal["piecewise", "armijo-skip", "armijo-powell"] = "piecewise"
-    strictness: float = 1.0
+    strictness: NonNegative = 1.0
     resetting: bool = True
     extrapolation: bool = True
     update_criterion: Literal["relative", "published"] | None = "relative"
@@ -186,7 +175,6 @@ class PiecewiseLineSearch(ReducedDriver):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_number(self.strictness, "strictness", allow_zero=True)
         if self.strictness > 1:
             raise ValueError(f"strictness: expected a number in [0, 1], got {self.strictness!r}")
 

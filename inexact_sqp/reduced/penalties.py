@@ -90,7 +90,7 @@ class Bonnans(PenaltyRule):
 
     def adapt(self, frame: Frame, error: float, is_unit: bool) -> None:
         a1, a2, a3 = self._ratios
-        least, at_i, at_j = self._errors or [error] * 3
+        least, at_i, at_j = self._errors or (error, error, error)
         least = min(least, error)
         if least <= at_i / a1 and not is_unit:
             at_i, self.margin = least, self.margin / a2

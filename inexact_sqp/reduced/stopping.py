@@ -26,12 +26,9 @@ class ReductionTest(AbsoluteTest):
     def __call__(self, point: Point) -> Targets:
         optimality = self._tol * point.first_reduced_norm if isinstance(point, Frame) else 0.0
         is_stationary = _reduced_norm(point) <= optimality
-        return Targets(
-            optimality,
-            self._infeasibility,
-            is_stationary or point.optimality <= point.optimality_noise,
-            point.infeasibility <= max(self._infeasibility, point.c_noise),
-        )
+        is_stationary = is_stationary or point.optimality <= point.optimality_noise
+        is_feasible = point.infeasibility <= max(self._infeasibility, point.c_noise)
+        return Targets(optimality, self._infeasibility, is_stationary, is_feasible)
 
 
 def _reduced_norm(point: Point) -> float:

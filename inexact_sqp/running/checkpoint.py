@@ -2,6 +2,7 @@
 
 import os
 import zlib
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from .journal import Journal, Kept
 from .monitor import Monitor
 from .shards import OtherRanks, Shards
 
-_KIND, _FORMAT = "inexact-sqp checkpoint", 1
+_KIND, _FORMAT = "inexact-sqp checkpoint", 1  # never to change [docs/checkpoints.md]
 _SAME_VALUE = 1e-6  # the relative change of f or ‖c‖ that a rerun may show [rounding]
 
 
@@ -32,13 +33,8 @@ class Checkpoint:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint: expected a path, got {type(path).__name__}")
         self.path = Path(path)
-        self._identity = {
-            "kind": _KIND,
-            "format": _FORMAT,
-            "driver": driver,
-            "options": options,
-            "bounds": _checksums_of_bounds(evaluator.problem),
-        }
+        self._identity = {"kind": _KIND, "format": _FORMAT, "driver": driver, "options": options}
+        self._identity["bounds"] = _checksums_of_bounds(evaluator.problem)
         if self.path.is_dir() or not self.path.parent.is_dir():
             raise self._refusal("is not a file in a folder that exists")
         self._files = Shards(self.path, evaluator.space)
@@ -52,7 +48,7 @@ class Checkpoint:
             "last": _packed(journal.last),
             "best": None if journal.best is journal.last else _packed(journal.best),
             "history": [vars(record) for record in journal.history],
-            "counts": point.evaluator.counts._as_dict(),
+            "counts": asdict(point.evaluator.counts),
             "inner_iterations": monitor.inner_iterations,
             "algorithm": algorithm,
         }
@@ -128,12 +124,8 @@ def _checksums_of_bounds(problem: Problem) -> list[int]:
 
 
 def _packed(kept: Kept) -> dict[str, Any]:
-    return {
-        "x": kept.x,
-        "multipliers": kept.multipliers,
-        "bound_multipliers": kept.bound_multipliers,
-        "nit": kept.record.nit,
-    }
+    multipliers = {"multipliers": kept.multipliers, "bound_multipliers": kept.bound_multipliers}
+    return {"x": kept.x, **multipliers, "nit": kept.record.nit}
 
 
 def _unpacked(saved: dict[str, Any], history: list[Record]) -> Kept:

@@ -124,8 +124,7 @@ def _is_way_open(last: Values | None, point: Point) -> bool:
 
     step = point.x - last.x
     slight = space.norm(step) / _NOISY
-    return (
-        approach(evaluator.bounds, step) <= slight
-        and approach(evaluator.constraint_bounds, point.raw_c - last.raw_c)
-        <= slight * point.jacobian_norm
-    )
+    if not approach(evaluator.bounds, step) <= slight:
+        return False
+    change = point.raw_c - last.raw_c
+    return approach(evaluator.constraint_bounds, change) <= slight * point.jacobian_norm

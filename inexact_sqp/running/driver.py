@@ -4,28 +4,21 @@ import abc
 import math
 import os
 from dataclasses import dataclass, fields
-from typing import Any, Literal, Self, Union, get_args, get_origin
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..algebra import (
-    Vector,
-    as_finite_vector,
-    check_choice,
-    check_functions,
-    check_integer,
-    check_number,
-    space_on,
-    together,
-)
-from ..algebra.checks import check_keywords
+from ..algebra import Vector
+from ..algebra.checks import as_finite_vector, check_functions, check_keywords, check_number
+from ..algebra.communicator import space_on, together
 from ..evaluation import Evaluator, Point, structure_of
 from ..problem import Problem
 from ..result import Iterate, Result
 from .checkpoint import Checkpoint
 from .loop import Callback, Iteration, Loop
 from .monitor import Monitor
+from .ranges import Count, Share, check_option
 from .stopping import PublishedTest, RelativeTest, StoppingTest
 from .table import Table
 
@@ -34,10 +27,10 @@ from .table import Table
 class Driver(abc.ABC):
     """An immutable bundle of options that can solve problems."""
 
-    tol: float = 1e-8
-    max_iterations: int = 1000
+    tol: Share = 1e-8
+    max_iterations: Count = 1000
     max_time: float | None = None
-    max_evaluations: int | None = None
+    max_evaluations: Count | None = None
     stopping: Literal["relative", "published"] = "relative"
 
     def __new__(cls, *_: Any, **options: Any) -> Self:
@@ -47,15 +40,10 @@ class Driver(abc.ABC):
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        check_number(self.tol, "tol", below=1)
-        check_integer(self.max_iterations, "max_iterations", least=0)
+        for option in fields(self):
+            check_option(getattr(self, option.name), option.name, option.type)
         if self.max_time not in (None, math.inf):
             check_number(self.max_time, "max_time", allow_zero=True)
-        if self.max_evaluations is not None:
-            check_integer(self.max_evaluations, "max_evaluations", least=0)
-        for option in fields(self):
-            if choices := _choices(option.type):
-                check_choice(getattr(self, option.name), option.name, choices)
 
     def __repr__(self) -> str:
         changed = ", ".join(f"{name}={value}" for name, value in self._changed_options().items())
@@ -148,11 +136,8 @@ class Driver(abc.ABC):
         space.check_same(options | given)
 
     def _changed_options(self) -> dict[str, str]:
-        return {
-            option.name: repr(getattr(self, option.name))
-            for option in fields(self)
-            if getattr(self, option.name) != option.default
-        }
+        values = ((option, getattr(self, option.name)) for option in fields(self))
+        return {option.name: repr(value) for option, value in values if value != option.default}
 
     def _checkpoint(self, path: str | os.PathLike[str], evaluator: Evaluator) -> Checkpoint:
         limits = {option.name for option in fields(Driver)}  # the algorithm's state outlasts these
@@ -173,16 +158,6 @@ class Driver(abc.ABC):
     @abc.abstractmethod
     def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
         """The algorithm's state for one solve."""
-
-
-def _choices(annotation: Any) -> tuple[object, ...]:
-    """The values that a type allows, if they are few: those of bool, None and Literals."""
-    if get_origin(annotation) is Literal:
-        return get_args(annotation)
-    if get_origin(annotation) is Union:
-        parts = [_choices(part) for part in get_args(annotation)]
-        return sum(parts, ()) if all(parts) else ()
-    return (True, False) if annotation is bool else (None,) if annotation is type(None) else ()
 
 
 def _go_on(iterate: Iterate) -> None:

@@ -10,6 +10,7 @@ from ..evaluation import Point
 from ..result import VERDICTS, Counts, Iterate, Record, Result, Status
 from .monitor import Monitor
 
+_OF_POINT = "fun", "infeasibility", "optimality", "complementarity"
 _TIE = 1e-8  # a relative rise of f that a smaller ‖∇L‖ makes up for [rounding]
 
 
@@ -46,14 +47,10 @@ class Journal:
         unrecorded = "the problem's own" if counts.preconditioner_products else "none"
         return Result(
             x=kept.x,
-            fun=kept.record.fun,
             multipliers=kept.multipliers,
             bound_multipliers=np.zeros(kept.x.size) if z is None else z,
             status=status,
             message=message,
-            infeasibility=kept.record.infeasibility,
-            optimality=kept.record.optimality,
-            complementarity=kept.record.complementarity,
             nit=len(self.history) - 1,
             inner_iterations=self._monitor.inner_iterations,
             method=method,
@@ -62,17 +59,12 @@ class Journal:
             counts=counts,
             history=tuple(self.history),
             _sizes=self._sizes,
+            **{name: getattr(kept.record, name) for name in _OF_POINT},
         )
 
     def _keep(self, point: Point, details: dict[str, Any]) -> Kept:
-        record = Record(
-            nit=len(self.history),
-            fun=point.f,
-            infeasibility=point.infeasibility,
-            optimality=point.optimality,
-            complementarity=point.complementarity,
-            time=self._monitor.time,
-            **details,
-        )
+        sizes = point.f, point.infeasibility, point.optimality, point.complementarity
+        details = details | dict(zip(_OF_POINT, sizes, strict=True))
+        record = Record(nit=len(self.history), time=self._monitor.time, **details)
         self.history.append(record)
         return Kept(point.x, point.multipliers, point.bound_multipliers, record)

@@ -1,12 +1,13 @@
 """The loop around every driver: stopping, limits, callbacks, progress and the result."""
 
+import abc
 import math
 from collections.abc import Callable
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from ..evaluation import Point, State, Values
+from ..evaluation import Point, Resumable, Values
 from ..globalization import Estimate, Move, Stall
 from ..result import VERDICTS, Iterate, Result, Status, Stop
 from .checkpoint import Checkpoint
@@ -46,19 +47,20 @@ def preconditioner_advice(has_one: bool) -> str:
     )
 
 
-class Iteration(Protocol):
-    """The part of a driver that is its paper's algorithm."""
+class Iteration(Resumable, abc.ABC):
+    """The part of a driver that is its paper's algorithm. It saves what the next step needs."""
 
     @property
+    @abc.abstractmethod
     def method(self) -> str: ...
 
+    @property
+    def is_regularized(self) -> bool:
+        return False  # or its steps aim at another c than zero
+
+    @abc.abstractmethod
     def __call__(self, point: Point, targets: Targets) -> Move:
         """Take one step, or raise `Stop`."""
-
-    def save(self) -> State:
-        """What the next step needs besides the point, for a checkpoint."""
-
-    def restore(self, state: State) -> None: ...
 
 
 class Loop:

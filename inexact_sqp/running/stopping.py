@@ -58,14 +58,9 @@ class PublishedTest(StoppingTest):
         self._infeasibility = tol * max(start.space.max_norm(start.c), 1)
 
     def __call__(self, point: Point) -> Targets:
-        return Targets(
-            self._optimality,
-            self._infeasibility,
-            max(point.space.max_norm(point.lagrangian_gradient), point.complementarity)
-            <= self._optimality,
-            point.space.max_norm(point.c) <= self._infeasibility,
-            complementarity=self._optimality,
-        )
+        error = max(point.space.max_norm(point.lagrangian_gradient), point.complementarity)
+        verdicts = error <= self._optimality, point.space.max_norm(point.c) <= self._infeasibility
+        return Targets(self._optimality, self._infeasibility, *verdicts, False, self._optimality)
 
 
 class RelativeTest(StoppingTest):
@@ -92,14 +87,10 @@ class RelativeTest(StoppingTest):
         # ∇f may grow without bound at a bound, as for log x, so the gap is held against f too.
         first = max(self._first_gradient, self._gradient_floor) * unit
         gap = min(optimality * unit, math.sqrt(self._tol) * max(abs(point.f), first))
-        targets = Targets(
-            optimality,
-            infeasibility,
-            point.optimality <= optimality < math.inf and point.complementarity <= gap,
-            point.infeasibility <= infeasibility < math.inf,
-            point.optimality <= noise and point.infeasibility <= point.c_noise,
-            gap,
-        )
+        is_stationary = point.optimality <= optimality < math.inf and point.complementarity <= gap
+        is_feasible = point.infeasibility <= infeasibility < math.inf
+        is_noise = point.optimality <= noise and point.infeasibility <= point.c_noise
+        targets = Targets(optimality, infeasibility, is_stationary, is_feasible, is_noise, gap)
         return replace(targets, misses_weak_row=targets.are_met and self._misses_weak_row(point))
 
     def is_settled(self, point: Point, estimate: Estimate | None) -> bool:

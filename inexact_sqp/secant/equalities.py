@@ -1,12 +1,10 @@
 """The subproblem of a problem with equalities alone, by a Krylov solver on products."""
 
-import math
-
 import numpy as np
 
-from ..algebra import Vector, gain
+from ..algebra import Vector
 from ..evaluation import Point, Values
-from ..primal_dual import PrimalDualSystem, Solvers, hidden_negative_curvature
+from ..primal_dual import PrimalDualSystem, Solvers, hidden_negative_curvature, smooth_slope
 from .direction import Direction
 
 _MOST_SHIFTS, _GROWTH = 20, 4  # of B in one step; and the shift's least growth [tuned]
@@ -25,7 +23,8 @@ class KrylovSubproblem:
         self._limit = limit or point.total_size
         self._weight = 1.0
         if point.total_m and point.hessian_norm:
-            slope = _smooth_slope(point) or point.jacobian_norm or 1.0
+            slope = smooth_slope(point, point.multipliers) if point.has_preconditioner else 0.0
+            slope = slope or point.jacobian_norm or 1.0
             self._weight = point.hessian_norm / slope
         self._tolerances = _FULL if point.is_cheap_to_solve else _ROUGH
         self._shift = 0.0
@@ -130,11 +129,3 @@ class _LeastNorm(PrimalDualSystem):
 
     def _shifted_hessian(self, d: Vector, out: Vector) -> None:
         out[:] = d
-
-
-def _smooth_slope(point: Point) -> float:
-    """A's gain on the multipliers, which unlike ‖A‖ does not grow with a PDE's mesh."""
-    if not point.has_preconditioner:
-        return 0.0
-    slope = gain(point.jacobian.rmatvec, point.multipliers, point.space)
-    return slope if slope < math.inf else 0.0

@@ -12,18 +12,14 @@ import math
 from functools import partial
 
 from ..algebra import OperatorLike, Vector
-from ..evaluation import RUNAWAY, Point, Resumable, State, entries
-from ..globalization import NO_DECREASE, Accepted, Estimate, Move, Stall
-from ..hessians import (
-    SecantModel,
-    TypicalSize,
-    active_residual,
-    difference_hessian,
-    measure_hessian,
-)
+from ..evaluation import RUNAWAY, Point, State, entries
+from ..globalization import Accepted, Estimate, Move, Stall
+from ..globalization.progress import NO_DECREASE
+from ..hessians import SecantModel, active_residual
+from ..hessians.differences import TypicalSize, difference_hessian, measure_hessian
 from ..primal_dual import Solvers
 from ..result import Status, Stop
-from ..running import Targets
+from ..running import Iteration, Targets
 from .direction import Subproblem
 from .equalities import LEFT, KrylovSubproblem
 from .inequalities import DenseSubproblem, check_size
@@ -47,7 +43,7 @@ _NO_DECREASE = (
 )
 
 
-class VariableMetricIteration(Resumable):
+class VariableMetricIteration(Iteration):
     saved = entries("_search", "_radius", "_shifts", "_runaway", secant="_model", merit="_steering")
 
     def __init__(
@@ -140,14 +136,8 @@ class VariableMetricIteration(Resumable):
                 self._radius = max(self._radius, 2 * taken)
             else:
                 self._radius = max(taken, self._radius / _SHRINK)
-        details = {
-            "test": descent.name,
-            "shift": direction.shift,
-            "penalty": descent.penalty,
-            "step_length": accepted.length,
-            "corrected": accepted.corrected,
-            "update": self._model.outcome,
-        }
+        details = accepted.details(test=descent.name, shift=direction.shift)
+        details |= {"penalty": descent.penalty, "update": self._model.outcome}
         multipliers = self._multipliers(point, descent)
         move = Move(accepted.values, multipliers, estimate, details, direction.bound_multipliers)
         self._model.leave(point, move)

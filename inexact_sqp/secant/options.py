@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
-from ..algebra import check_choice, check_integer, check_number
+from ..algebra.checks import check_choice
 from ..evaluation import Evaluator
 from ..globalization import Correction, Remedies
 from ..hessians import MEMORY, Scale, SecantModel, Update, check_update
 from ..primal_dual import Solvers
 from ..running import Driver, Iteration, Monitor
+from ..running.ranges import Count, Positive, PositiveCount, Share
 from .inequalities import check_size
 from .iteration import GuardedIteration, VariableMetricIteration
 from .qp import load_daqp
@@ -69,13 +70,13 @@ class VariableMetric(Driver):
     scale: Scale = "bfgs"
     memory: int | Literal["auto"] | None = "auto"
     augmentation: float | None = None
-    initial_hessian: float | None = None
+    initial_hessian: Positive | None = None
     direction: Literal["auto", "l1", "xi", "xi-band", "linf", "reqp"] = "auto"
-    trust_radius: float | None = None
+    trust_radius: Positive | None = None
     second_order_correction: Correction = True
-    watchdog: int = 0
-    sufficient_decrease: float = 1e-4
-    max_inner_iterations: int | None = 1000
+    watchdog: Count = 0
+    sufficient_decrease: Share = 1e-4
+    max_inner_iterations: PositiveCount | None = 1000
     safeguards: bool = True
 
     @classmethod
@@ -102,25 +103,18 @@ class VariableMetric(Driver):
             check_choice(self.memory, "memory", ("auto", None))
         memory = None if self.memory == "auto" else self.memory
         check_update(self.update, self.scale, memory, self.augmentation)
-        check_integer(self.watchdog, "watchdog", least=0)
-        check_number(self.sufficient_decrease, "sufficient_decrease", below=1)
-        for name in ("initial_hessian", "trust_radius"):
-            if getattr(self, name) is not None:
-                check_number(getattr(self, name), name)
-        if self.max_inner_iterations is not None:
-            check_integer(self.max_inner_iterations, "max_inner_iterations", least=1)
 
     def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
         is_dense, memory = self._storage(evaluator)
         update = self.update, self.scale, memory, self.augmentation, self.initial_hessian
         kind, steering, search = _GUARDED if self.safeguards else _PUBLISHED
-        remedies = Remedies(self.second_order_correction, self.watchdog)
+        remedies = Remedies(self.second_order_correction, self.watchdog, monitor.poll)
         iteration = kind(
             SecantModel(evaluator, *update),
             None if is_dense else Solvers(evaluator.problem, monitor),
             self.max_inner_iterations,
             steering(self.direction),
-            search(self.sufficient_decrease, remedies, monitor),
+            search(self.sufficient_decrease, remedies),
             self.trust_radius or math.inf,
         )
         evaluator.hessian_model = iteration.hessian

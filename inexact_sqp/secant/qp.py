@@ -1,10 +1,11 @@
 """Dense, strictly convex quadratic programs, by DAQP (Arnström, Bemporad and Axehill, 2022)."""
 
-from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from ..algebra import Vector
+from ..algebra.checks import import_extra
 
 _INFINITE = 1e30  # a bound that stands for none [DAQP]
 _EQUALITY = 5  # the mark of an equality [DAQP]
@@ -13,16 +14,8 @@ _ATTEMPTS = (_EQUALITY, 1e-14, 0.0), (0, 1e-12, 0.0), (0, 1e-9, 0.0), (0, 1e-10,
 _FEASIBLE = 1e-15  # a violation that counts as none [rounding]
 
 
-def load_daqp() -> ModuleType:
-    try:
-        import daqp
-    except ImportError as error:
-        raise ImportError(
-            "VariableMetric needs the extra `qp` for inequalities, bounds, a trust region and "
-            'some directions: pip install ".[qp]"'
-        ) from error
-    module: ModuleType = daqp
-    return module
+def load_daqp() -> Any:
+    return import_extra("daqp", "qp", "VariableMetric, where its subproblem is dense,")
 
 
 def solve_qp(

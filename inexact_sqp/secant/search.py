@@ -8,8 +8,9 @@ import numpy as np
 
 from ..algebra import ROUNDING, Vector
 from ..evaluation import Point, Resumable, Values, entries
-from ..globalization import SHORTEST, Accepted, Corrections, IdleSteps, Remedies, objective_noise
-from ..running import Monitor
+from ..globalization import Accepted, Corrections, Remedies
+from ..globalization.line_search import SHORTEST
+from ..globalization.progress import IdleSteps, objective_noise
 from .direction import Direction, Subproblem
 from .steering import Descent, overshoot
 
@@ -20,8 +21,8 @@ _NEAR = 100  # ‖A‖‖x‖ over ‖c‖, from which a point is near the const
 class Search(Resumable):
     saved = entries("_ceiling", watchdog="remedies")
 
-    def __init__(self, sigma: float, remedies: Remedies, monitor: Monitor) -> None:
-        self._sigma, self.remedies, self._monitor = sigma, remedies, monitor
+    def __init__(self, sigma: float, remedies: Remedies) -> None:
+        self._sigma, self.remedies = sigma, remedies
         self._idle_steps, self._ceiling = IdleSteps(), 0.0
 
     def __call__(self, point: Point, subproblem: Subproblem, descent: Descent) -> Accepted | None:
@@ -53,7 +54,6 @@ class Search(Resumable):
             shortest=SHORTEST * size / max(length, size),
             noise=noise,
             box=point.evaluator.bounds,
-            poll=self._monitor.poll,
             **self._limits(point, direction, length),
         )
         if accepted is None:

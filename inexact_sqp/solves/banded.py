@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..algebra import Csr, Indices, Vector
 
-_WIDEST = 32  # diagonals on each side
+_WIDEST, _NARROW = 32, 8  # diagonals on each side; and those that need no other numbering
 
 
 class Banded:
@@ -15,7 +15,7 @@ class Banded:
         size, order = block.shape[0], None
         rows, columns = np.repeat(np.arange(size), np.diff(block.indptr)), block.indices
         width = int(np.abs(rows - columns).max(initial=0))
-        if width > _WIDEST // 4:  # periodic, perhaps, or numbered field by field
+        if width > _NARROW:  # periodic, perhaps, or numbered field by field
             renumbered = reverse_cuthill_mckee(block)
             places = np.argsort(renumbered)
             narrower = int(np.abs(places[rows] - places[columns]).max())

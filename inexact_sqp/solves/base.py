@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..algebra import Csr, Indices, Operator, Vector, VectorSpace
+from ..compiled.switch import ROW
 
 _SAMPLE = 300  # rows, from which the kind of a matrix is told
 
@@ -59,7 +60,7 @@ class System:
     @cached_property
     def space(self) -> VectorSpace:
         """Compiled whenever the products are."""
-        return VectorSpace(max(self.size, self.stored.nnz // 3))
+        return VectorSpace(max(self.size, self.stored.nnz // ROW))
 
     @cached_property
     def diagonal(self) -> Vector:

@@ -21,7 +21,7 @@ from .factorization import is_crowded
 WIDEST = 64  # unknowns of the border; each takes two vectors
 CYCLES = 60  # what each of them costs to set up
 _SPARED = 32  # one entry in so many is sampled
-_ACCURACY, _RESTART, _RESTARTS = 1e-9, 20, 5
+_ACCURACY, _RESTART, _RESTARTS = 1e-9, 20, 5  # of GMRES on the border's columns
 
 
 def dense_unknowns(matrix: Csr) -> Indices:

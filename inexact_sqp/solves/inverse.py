@@ -1,12 +1,11 @@
 """Approximate solves with a matrix that changes from one outer iteration to the next."""
 
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..algebra import Indices, Operator, Vector
+from ..algebra import ASSEMBLY, Indices, Operator, Vector
 from .base import Budget, Built, OwnSolves, SmoothProbe, Solves, System, solved
 from .bordered import dense_unknowns
 from .choice import ACCURACY, STRICT, USES, Choice, Demand
@@ -17,47 +16,37 @@ from .structure import partition
 
 _LARGEST_DRIFT = 0.3  # of the diagonal; and of a cycle's error on a smooth vector
 _LARGEST_LOSS = 0.1  # the same for solves that were accurate when new
-_ROUNDED, _SLIGHT = 1e-12, 0.1  # changes of the couplings and of the row sums that do not matter
+_SLIGHT = 0.1  # a change of the row sums that does not matter
 _PLAINLY_SKEW = 0.05  # ‖(A − Aᵀ) v‖ / ‖A v‖ for a rough v
 _LARGEST_SKEW_ERROR = 0.2  # of a solve with the matrix in place of its transpose
-_MILD = 0.01  # a growth of the diagonal alone, since the set-up, that needs no trial
+_MILD = -1e-8, 0.01  # a growth of the diagonal alone, since the set-up, that needs no trial
 
 
-class Inverses(Protocol):
-    """The state solves of one solve: `Inverse`, or what stands in for it."""
+class Inverses:
+    """The state solves of one solve. These are the user's own, which `fit` is given."""
 
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def refused(self) -> Cost | None:
-        """A factorization that would have served better, but was over the budget."""
-
-    @property
-    def is_in_doubt(self) -> bool:
-        """Whether the latest set-up missed its accuracy."""
-
-    @property
-    def is_exact(self) -> bool: ...
-
-    @property
-    def reads_entries(self) -> bool:
-        """Whether `fit` takes a matrix, and not the user's inverse of one."""
+    name = "`state_solver`"
+    reads_entries = False  # whether `fit` takes a matrix, and not the user's inverse of one
+    is_exact = is_in_doubt = False  # of the latest set-up; in doubt if it missed its accuracy
+    refused: Cost | None = None  # a factorization that would serve better, but is over the budget
 
     def fit(self, operator: Operator, added: Vector | None = None, uses: int = USES) -> Solves:
         """Solves with operator + diag(added), good until the next call. `uses` is a guess."""
+        return OwnSolves(operator)
 
     def tighten(self) -> bool:
         """Have the next `fit` make more accurate solves, if that has not been tried."""
+        return False
 
     def fit_both_ways(self, operator: Operator) -> Multigrid | None:
         """A classical cycle that serves the transpose too, if there is one."""
+        return None
 
 
-class Inverse:
+class Inverse(Inverses):
     """Keeps its solves for as long as they work: finding that out costs far less than a set-up."""
 
-    reads_entries = True
+    name, reads_entries = "", True
 
     def __init__(
         self, budget: Budget, coarsening: Coarsening | None = None, accuracy: float = ACCURACY
@@ -65,11 +54,6 @@ class Inverse:
         self._budget, self._coarsening, self._accuracy = budget, coarsening, accuracy
         self._choice, self._is_strict = Choice(budget, coarsening), False
         self._kept: _Kept | None = None
-        self.name, self.is_in_doubt, self.is_exact = "", False, False
-
-    @property
-    def refused(self) -> Cost | None:
-        return self._choice.refused
 
     def fit(self, operator: Operator, added: Vector | None = None, uses: int = USES) -> Solves:
         if not operator.shape[0]:
@@ -89,6 +73,7 @@ class Inverse:
                 if (built := build(system)) is None:
                     return None
                 self._kept, self.name = _Kept(built, system, sums), built.name
+                self.refused = self._choice.refused
                 self.is_in_doubt, self.is_exact = not built.is_accurate, built.is_exact
         return self._kept.solves
 
@@ -96,7 +81,7 @@ class Inverse:
         if self._is_strict:
             return False
         self._choice, self._is_strict = Choice(self._budget, self._coarsening), True
-        self._kept = None
+        self._kept = self.refused = None
         return True
 
     def fit_both_ways(self, operator: Operator) -> Multigrid | None:
@@ -107,14 +92,14 @@ class Inverse:
             return None
         fixed: Indices = np.empty(0, np.intp)
         space, skewness = system.space, _skewness(system, fixed)
-        if not skewness <= _ROUNDED and (fixed := system.fixed_rows()).size:  # the cycle lifts them
+        if not skewness <= ASSEMBLY and (fixed := system.fixed_rows()).size:  # the cycle lifts them
             skewness = _skewness(system, fixed)
         if not skewness <= _PLAINLY_SKEW:
             return None
         cycle = self._fitted(system, self._choice.plain_cycle)
         if not (isinstance(cycle, Multigrid) and cycle.is_scalar):
             return None
-        if skewness <= _ROUNDED:
+        if skewness <= ASSEMBLY:
             return cycle
         # Convection that rough vectors hardly feel may still rule the smooth ones.
         smooth = solved(cycle, space.probe(system.size))
@@ -165,13 +150,13 @@ class _Kept:
         if not largest <= _LARGEST_DRIFT:
             return False
         if cycle:
-            if largest <= _ROUNDED and np.all(np.abs(change) <= _SLIGHT * np.abs(sums)):
+            if largest <= ASSEMBLY and np.all(np.abs(change) <= _SLIGHT * np.abs(sums)):
                 return True
             cycle.add_diagonal(change)
             self._sums = sums
             self._growth += np.divide(change, entries, out=change)
-            is_mild = self._growth.min() >= -1e-6 * _MILD and self._growth.max() <= _MILD
-            if is_mild and largest <= _ROUNDED:
+            is_mild = self._growth.min() >= _MILD[0] and self._growth.max() <= _MILD[1]
+            if is_mild and largest <= ASSEMBLY:
                 return True
         if isinstance(self.solves, Polynomial):
             self.solves.system = system

@@ -8,20 +8,14 @@ import numpy as np
 
 from ..algebra import Csr
 from .base import Built, Solves, System
-from .multigrid import (
-    Aggregation,
-    Coarsening,
-    Components,
-    Multigrid,
-    elastic_components,
-    find_components,
-    lowest_modes,
-)
+from .multigrid import Aggregation, Coarsening, Multigrid, lowest_modes
+from .multigrid.components import Components, elastic_components, find_components
 from .saddle import constraint_rows, saddle_point
 
 _MOST = 0.75  # of the rows
 _UNSUITED = 8  # the usual degree of classical multigrid on a matrix of another kind
 _DOMINANT = 1.25  # the most that a diffusion's couplings add up to, over its diagonal
+_ROUNDED = 1e-9  # the share of its couplings by which a row's sum may be negative
 
 
 class Method(NamedTuple):
@@ -58,7 +52,7 @@ def is_diffusive(system: System) -> bool:
         np.bincount(entries.row, is_coupling * values, rows.size)
         for values in (entries.data, np.abs(entries.data), np.abs(mirrored))
     )
-    is_stable = np.sign(diagonal) * (diagonal + sums) >= -1e-9 * sizes[0]
+    is_stable = np.sign(diagonal) * (diagonal + sums) >= -_ROUNDED * sizes[0]
     return bool(np.mean(is_stable & (np.maximum(*sizes) <= _DOMINANT * np.abs(diagonal))) > _MOST)
 
 

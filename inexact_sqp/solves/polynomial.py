@@ -13,11 +13,11 @@ import numpy as np
 from ..algebra import Vector, VectorSpace
 from .base import Solves, System, solved
 
-HIGHEST_DEGREE = 20
+HIGHEST_DEGREE = 20  # of q
 _LEAST_STEPS, _MOST_STEPS = 4, 28  # of GMRES, before it gives up
 _DIVERGENT = 1e6  # a gain of M A, which would leave the other modes to rounding error
 _KNOWN = 0.1  # the residual, as a share of the accuracy, at which the solution counts as known
-_PROBES = 8
+_PROBES = 8  # for the diagonal of a Schur complement
 _LENIENCE = 5  # a second cycle doubles the cost, so one alone may miss the accuracy by this factor
 
 

@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from ..algebra import Csr, Mask, Operator, Vector, VectorSpace
 from .base import Built, Solves, System, nonzero, solved
 
+_ROUNDED = 1e-14  # the energy of a constant pressure that counts as none
 _STRONG = 0.1  # a coupling's share of its row's strongest
 _MOST_CONSTRAINTS = 0.5  # of the rows; more mean that these are out of order
 _SLIGHT = 0.2  # L⁻¹ is left out if it makes less than this share of a smooth solution
@@ -62,10 +63,8 @@ def saddle_point(system: System, is_constraint: Mask, build: Callable[[Csr], Bui
 class _SaddlePoint:
     def __init__(self, system: System, is_constraint: Mask, build: Callable[[Csr], Built]) -> None:
         matrix, name = system.assembled(), system.operator.name
-        self._first, self._second = v, p = (
-            np.flatnonzero(~is_constraint),
-            np.flatnonzero(is_constraint),
-        )
+        v, p = np.flatnonzero(~is_constraint), np.flatnonzero(is_constraint)
+        self._first, self._second = v, p
         upper, lower = matrix[v], matrix[p]
         del matrix
         a, g, b, c = upper[:, v], upper[:, p], lower[:, v], lower[:, p]
@@ -116,7 +115,7 @@ class _SchurInverse:
         self._cycle: Solves | None = cycle if b else None
         # One pinned pressure leaves the constant all but singular, so it gets a term of its own.
         self._level, image = 0.0, product(np.ones(weights.size))
-        if abs(energy := image.sum()) > 1e-14 * np.abs(weights).sum():
+        if abs(energy := image.sum()) > _ROUNDED * np.abs(weights).sum():
             served = space.dot(image, self.solved(image.copy(), False)) / energy
             self._level = max(1 - served, 0.0) / energy
 

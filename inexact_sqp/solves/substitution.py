@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..algebra import Csr, Indices, Vector
+from ..algebra import ASSEMBLY, Csr, Indices, Vector
 from .base import Built, Solves, solved
 from .factorization import Factors
 from .structure import Partition
@@ -83,7 +83,7 @@ class _SetUps:
 def _are_equal(a: Csr, b: Csr) -> bool:
     """Up to the rounding of an assembly."""
     is_alike = np.array_equal(a.indptr, b.indptr) and np.array_equal(a.indices, b.indices)
-    return is_alike and np.allclose(a.data, b.data, rtol=1e-12, atol=0)
+    return is_alike and np.allclose(a.data, b.data, rtol=ASSEMBLY, atol=0)
 
 
 def _serves(old: Csr, built: Built, new: Csr) -> bool:

@@ -14,9 +14,12 @@ from scipy import sparse
 from inexact_sqp.algebra import Indices, Vector
 
 NEGLIGIBLE = 1e-7  # of its row and of its column; smaller entries drown in rounding
-_FIRST_GROUPS, _MOST_GROUPS = 8, 128
+_FIRST_GROUPS, _MOST_GROUPS = 8, 128  # of columns, in one deal
 _FEW_ROWS = 16  # these are read whole, by transposed products
-_MOST_DEALS = 40
+_MOST_DEALS, _WHOLE = 40, 2e-3  # and how near to a whole number a place must come
+_USEFUL, _CROWDED = 0.02, 0.3  # shares of hits at which a deal counts; and groups are too few
+_WIDER, _ROUNDED, _FAINT = 10, 1e-6, 100  # a check's margins over the noise; a leftover's under it
+_SMALL, _SMALLEST = 1e-2, 1e-10  # the sizes between which a column is lifted
 
 
 class Detector:
@@ -35,7 +38,7 @@ class Detector:
     def wrong_rows(self, matrix: Any) -> Indices:
         errors = [matrix @ v - image for v, image in zip(self._probes, self._images, strict=True)]
         # Wider than the threshold of an entry, so that what fails here can be found.
-        allowed = 10 * self._noise + 1e-6 * NEGLIGIBLE * (abs(matrix) @ self._units)
+        allowed = _WIDER * self._noise + _ROUNDED * NEGLIGIBLE * (abs(matrix) @ self._units)
         return np.flatnonzero(np.hypot(*errors) > allowed)
 
     def complete(self, matrix: Any) -> Any | None:
@@ -46,11 +49,11 @@ class Detector:
             if wrong.size <= _FEW_ROWS:
                 return self._pruned(with_rows(matrix, wrong, self._operator))
             found, share = self._deal(matrix, wrong, groups)
-            if share > 0.02:
+            if share > _USEFUL:
                 matrix = matrix + found
             elif groups == _MOST_GROUPS:
                 break
-            if share < 0.3:
+            if share < _CROWDED:
                 groups = min(2 * groups, _MOST_GROUPS)
         return None
 
@@ -60,7 +63,7 @@ class Detector:
         rows = np.hypot(*map(operator.matvec, self._random.uniform(-1, 1, (2, n))))
         weights = self._random.uniform(-1, 1, (2, m)) / np.where(rows > 0, rows, np.inf)
         columns = np.hypot(*map(operator.rmatvec, weights))
-        return np.asarray(1e-2 / np.clip(columns, 1e-10, 1e-2))
+        return np.asarray(_SMALL / np.clip(columns, _SMALLEST, _SMALL))
 
     def _deal(self, known: Any, rows: Indices, groups: int) -> tuple[Any, float]:
         """Missing entries of these rows, and the share of the meetings that revealed one."""
@@ -78,7 +81,7 @@ class Detector:
             met = np.flatnonzero(np.abs(plain) > noise)
             ratio = missing(columns, weights * np.arange(columns.size))[met] / plain[met]
             place = np.rint(ratio)
-            is_whole = (np.abs(ratio - place) < 2e-3) & (place >= 0) & (place < columns.size)
+            is_whole = (np.abs(ratio - place) < _WHOLE) & (place >= 0) & (place < columns.size)
             hit, places = met[is_whole], place[is_whole].astype(np.intp)
             entries.append((plain[hit] / weights[places], rows[hit], columns[places]))
             meetings += met.size
@@ -88,7 +91,7 @@ class Detector:
     def _pruned(self, matrix: Any) -> Any:
         """Without what is left of the wrong guesses."""
         noise = np.repeat(self._noise, np.diff(matrix.indptr))
-        matrix.data[np.abs(matrix.data) * self._units[matrix.indices] <= noise / 100] = 0
+        matrix.data[np.abs(matrix.data) * self._units[matrix.indices] <= noise / _FAINT] = 0
         matrix.eliminate_zeros()
         return matrix
 

@@ -8,7 +8,8 @@ import importlib
 from collections.abc import Callable
 from typing import Any, Protocol, TypeAlias
 
-from inexact_sqp.algebra import Product, Vector, check_choice
+from inexact_sqp.algebra import Product, Vector
+from inexact_sqp.algebra.checks import check_choice, import_extra
 
 Function: TypeAlias = Callable[..., Any]  # of the library's arrays
 # From a point to the number of rows of J, v ↦ J v and w ↦ Jᵀw.
@@ -37,12 +38,7 @@ class Library(Protocol):
 
 def load(name: str) -> Library:
     check_choice(name, "library", ("jax", "torch"))
-    try:
-        importlib.import_module(name)
-    except ImportError as error:
-        raise ImportError(
-            f'library={name!r} needs the extra `{name}`: pip install ".[{name}]"'
-        ) from error
+    import_extra(name, name, f"library={name!r}")
     library: Library = importlib.import_module(f"{__package__}.with_{name}")
     return library
 

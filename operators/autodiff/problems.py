@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from inexact_sqp import Problem
-from inexact_sqp.algebra import Vector, as_finite_vector, check_functions
+from inexact_sqp.algebra import Vector
 from inexact_sqp.algebra.box import sides_of
-from inexact_sqp.algebra.checks import as_real_array
+from inexact_sqp.algebra.checks import as_finite_vector, as_real_array, check_functions
 
 from ..pde import PDEProblem
 from .derivative import Derivative

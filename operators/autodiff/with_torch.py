@@ -12,6 +12,7 @@ from inexact_sqp.algebra import Product, Vector
 
 from .library import Function, Linearization, precision_error
 
+_ROUNDED = 1e-6  # a relative mismatch of J and Jᵀ that rounding may explain
 _REMEDY = "Create tensors with dtype=torch.float64, and call .double() on modules."
 
 
@@ -91,7 +92,7 @@ def _is_differentiable_twice(value: Any, x: Any) -> bool:
         pulled = _pull(value, x, w.requires_grad_(), keep=True)
     forward, backward = w * _pull(pulled, w, v), v * pulled
     size = forward.abs().sum() + backward.abs().sum()
-    return not abs(forward.sum() - backward.sum()) > 1e-6 * size
+    return not abs(forward.sum() - backward.sum()) > _ROUNDED * size
 
 
 def _tensor(v: Vector) -> Any:

@@ -9,7 +9,9 @@ from typing import get_args
 import numpy as np
 
 from inexact_sqp import InexactNewton, Result
-from inexact_sqp.algebra import Vector, check_integer, space_on
+from inexact_sqp.algebra import Vector
+from inexact_sqp.algebra.checks import check_integer
+from inexact_sqp.algebra.communicator import space_on
 
 from .. import gallery
 from .elasticity import at_nodes

@@ -17,7 +17,8 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from inexact_sqp.algebra import Vector, check_choice, check_integer, check_number
+from inexact_sqp.algebra import Vector
+from inexact_sqp.algebra.checks import check_choice, check_integer, check_number
 
 from ..pde import PDEProblem
 from .mesh import along_axes, along_nodes, inner, interpolation, product_of, spline_matrix

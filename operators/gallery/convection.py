@@ -13,7 +13,8 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from inexact_sqp.algebra import Vector, check_choice, check_number
+from inexact_sqp.algebra import Vector
+from inexact_sqp.algebra.checks import check_choice, check_number
 
 from ..pde import PDEProblem
 from .mesh import along_axes, between_nodes, bump, check_mesh, inner

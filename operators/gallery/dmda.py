@@ -9,7 +9,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from inexact_sqp.algebra import BoundsLike, Vector, check_number
+from inexact_sqp.algebra import BoundsLike, Vector
+from inexact_sqp.algebra.checks import check_number
 
 from ..pde import PDEProblem
 from ..petsc import as_operator, load_petsc

@@ -19,7 +19,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from inexact_sqp.algebra import Vector, check_number
+from inexact_sqp.algebra import Vector
+from inexact_sqp.algebra.checks import check_number
 
 from ..pde import PDEProblem
 from .mesh import check_mesh, grid_of, inner, kronecker, product_of, spline_matrix, transformed

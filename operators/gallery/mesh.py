@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from inexact_sqp.algebra import Vector, check_choice, check_integer
+from inexact_sqp.algebra import Vector
+from inexact_sqp.algebra.checks import check_choice, check_integer
 
 from ..sequencing import Interpolation
 

@@ -12,7 +12,8 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from inexact_sqp.algebra import BoundsLike, Vector, check_number
+from inexact_sqp.algebra import BoundsLike, Vector
+from inexact_sqp.algebra.checks import check_number
 
 from ..pde import PDEProblem
 from .mesh import along_axes, between_nodes, check_mesh, inner, product_of

@@ -3,7 +3,8 @@
 import numpy as np
 
 from inexact_sqp import InexactNewton
-from inexact_sqp.algebra import VectorSpace, one_norm, space_on
+from inexact_sqp.algebra import VectorSpace, one_norm
+from inexact_sqp.algebra.communicator import space_on
 from inexact_sqp.algebra.distributed import Ranks
 from tests.mpi.faults import FAULTS
 from tests.mpi.models import X_SHARES, Slices, chain, cut_operator, sliced

@@ -24,7 +24,7 @@ Kind: TypeAlias = Literal["sum", "max"]
 
 _KEY = MPI.Comm.Create_keyval(delete_fn=lambda comm, key, ranks: ranks.free())
 _AWAKE = 1e-4  # seconds of a wait; then a rank naps, in case the late one needs its core
-_LONGEST_NAP = 1e-3
+_LONGEST_NAP = 1e-3  # seconds
 
 
 class Ranks:

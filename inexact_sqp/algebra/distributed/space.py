@@ -15,7 +15,8 @@ from .ranks import Ranks
 
 T = TypeVar("T")
 
-_HUGE = 2.0**600
+_HUGE, _MEDIUM = 2.0**600, 1e140  # Blue's scale, and the largest norm that needs none
+_GRACES, _CALLS = 12, 10  # how long a rank waits for the others to raise `CannotEvaluate` too
 _SAME_VALUE = 1e-8  # of the largest so far, since ranks may add in different orders
 
 
@@ -94,7 +95,7 @@ class DistributedSpace(VectorSpace):
             value = function(x)
         except refusal as error:
             try:
-                self._reduce("sum", [1], timeout=12 * failure.GRACE + 10 * self._longest_call)
+                self._reduce("sum", [1], _GRACES * failure.GRACE + _CALLS * self._longest_call)
             except TimeoutError:
                 raise RuntimeError(
                     f"{refusal.__name__} was raised on some ranks, and the others seem to wait for "
@@ -121,9 +122,9 @@ class DistributedSpace(VectorSpace):
 
 def _squares(norm: float) -> tuple[float, float, float]:
     """Blue's (1978) three sums, so that a square neither underflows nor overflows."""
-    if norm < 1e-140:
+    if norm < 1 / _MEDIUM:
         return (norm * _HUGE) ** 2, 0.0, 0.0
-    return (0.0, norm * norm, 0.0) if norm < 1e140 else (0.0, 0.0, (norm / _HUGE) ** 2)
+    return (0.0, norm * norm, 0.0) if norm < _MEDIUM else (0.0, 0.0, (norm / _HUGE) ** 2)
 
 
 def _root(small: float, medium: float, large: float) -> float:

@@ -13,7 +13,8 @@ from ...algebra import Pair, Product, Vector, VectorSpace
 from .report import Finding
 
 NOT_FINITE = Finding("WRONG", detail="it gives NaN or inf.")
-_CG_STEPS = 12
+_CG_STEPS, _SOLVED = 12, 1e-20  # the search for negative curvature ends here, or at this ‖r‖²
+_FLOOR = 1e-6  # of the sizes in a symmetry test, for a block that holds only rounding errors
 
 
 def mismatch(first: Pair, second: Pair, space: VectorSpace, floor: float = 0.0) -> float:
@@ -34,8 +35,8 @@ def judged(errors: Sequence[float], tol: float, fault: str) -> Finding:
 
 def symmetry(pairs: Sequence[Pair], tol: float, space: VectorSpace) -> Finding:
     sizes = [math.sqrt(space.norm(v * image)) for v, image in pairs]
-    errors = [  # the floor is for a block that should be zero, and holds rounding errors
-        mismatch(pairs[i], pairs[j], space, floor=1e-6 * sizes[i] * sizes[j])
+    errors = [
+        mismatch(pairs[i], pairs[j], space, floor=_FLOOR * sizes[i] * sizes[j])
         for i, j in combinations(range(len(pairs)), 2)
     ]
     return judged(errors, tol, "uᵀ(B v) and vᵀ(B u) differ for random u and v.")
@@ -65,7 +66,7 @@ def _cg_meets_negative_curvature(product: Product, b: Vector, space: VectorSpace
             return True
         space.axpy(-square / curvature, image, residual)
         last, square = square, space.dot(residual, residual)
-        if square <= 1e-20 * first:
+        if square <= _SOLVED * first:
             break
         direction = residual + square / last * direction
     return False

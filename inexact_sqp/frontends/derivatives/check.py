@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...algebra import Operator, Vector, as_finite_vector, check_number, together
+from ...algebra import Operator, Vector
+from ...algebra.checks import as_finite_vector, check_number
+from ...algebra.communicator import together
 from ...evaluation import Evaluator, Point, Values, structure_of
 from ...problem import Problem
 from .algebra import NOT_FINITE, definiteness, symmetry
@@ -25,7 +27,7 @@ _PREMISES: dict[str, tuple[str, ...]] = {
     C_HESSIAN: (JACOBIAN, ADJOINT),
     SYMMETRY: (),
 }
-_DISPLACEMENTS = 0.25, 1e-3, 1e-6, 1e-9, 1e-12
+_DISPLACEMENTS = 0.25, 1e-3, 1e-6, 1e-9, 1e-12  # relative, tried in turn for a second point
 
 
 def check_derivatives(problem: Problem, x: ArrayLike, *, tol: float = 1e-5) -> DerivativeReport:

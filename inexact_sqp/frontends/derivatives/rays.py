@@ -11,7 +11,7 @@ from .algebra import NOT_FINITE
 from .report import Finding
 from .taylor import STEPS, TaylorTest, count, extrapolated
 
-_MOST_DOUBT = 1e-2
+_MOST_DOUBT = 1e-2  # the bound on a claim's error up to which it passes
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from .algebra import judged, mismatch, symmetry
 from .rays import Claim, Rays, only
 from .report import Finding
 
+_NEGLIGIBLE = 1e-14  # the share of the largest row at which a row counts as zero
 GRADIENT, JACOBIAN, ADJOINT = "gradient", "jacobian", "jacobian adjoint"
 F_HESSIAN, C_HESSIAN = "hessian of the objective", "hessian of the constraints"
 SYMMETRY = "hessian symmetry"
@@ -74,7 +75,7 @@ class Site:
         sizes = np.max(np.abs(images), axis=0)
         largest = self._space.max_norm(sizes)
         largest = largest if 0 < largest < math.inf else 1.0
-        sizes = np.where(sizes > 1e-14 * largest, sizes, largest)
+        sizes = np.where(sizes > _NEGLIGIBLE * largest, sizes, largest)
         signs = self._random.choice([-1.0, 1.0], sizes.size)
         return np.asarray(signs * self._random.uniform(0.5, 1, sizes.size) / sizes)
 

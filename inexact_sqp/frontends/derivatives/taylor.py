@@ -9,9 +9,9 @@ import numpy as np
 
 from ...algebra import ROUNDING, Mask, Vector, VectorSpace
 
-_RATIO = 4.0
-STEPS = tuple(0.03 / _RATIO**level for level in range(20))
-_SAFETY = 10.0
+_RATIO = 4.0  # of one step to the next
+STEPS = tuple(0.03 / _RATIO**level for level in range(20))  # relative to x
+_SAFETY = 10.0  # the multiple of its noise by which a claim must be off
 
 
 class TaylorTest:

@@ -13,15 +13,17 @@ from ...result import CannotEvaluate
 VectorFunction: TypeAlias = Callable[[Vector], Vector]
 
 MOST_DIFFERENCES = 1000  # variables, or groups of them that share no row
-_STEP = EPSILON ** (1 / 3)
+_STEP = EPSILON ** (1 / 3)  # relative; it balances a central difference's two errors
 _LARGE = 300  # from where a step in proportion to x may skip over features
-WIDENINGS = 1, 30, 1e3, 3e4
+WIDENINGS = 1, 30, 1e3, 3e4  # of the step, where rounding hides all changes
+_LEAST_SIZE, _STEADY = 1e-2, 100  # of an entry of x0; two steps agree so many times better
+_SECOND, _CLEAR, _INSIDE = 8, 10, 2.5  # a Hessian's widening; steps to a bound for it, and for any
 
 
 class Differences:
     def __init__(self, x0: Vector, box: Box, absolute: Any = None, relative: Any = None) -> None:
         self._box, self._absolute, self._relative = box, absolute, relative
-        self._typical = np.where(x0 == 0, 1.0, np.clip(np.abs(x0), 1e-2, 1.0))
+        self._typical = np.where(x0 == 0, 1.0, np.clip(np.abs(x0), _LEAST_SIZE, 1.0))
         self._is_offset = np.zeros(x0.size, dtype=bool)  # large, but with features of size 1
 
     def jacobian(
@@ -70,8 +72,8 @@ class Differences:
         """Of a scalar function, to about four digits, in n (n + 3) / 2 calls."""
         # A function may be singular at a bound, as x log x is, and a wide step would blur that.
         distance = np.minimum(x - self._box.lower, self._box.upper - x)
-        wide = self._steps(x, None, widening=8)[0]
-        steps = np.where(distance > 10 * np.abs(wide), wide, self._steps(x, None)[0])
+        wide = self._steps(x, None, widening=_SECOND)[0]
+        steps = np.where(distance > _CLEAR * np.abs(wide), wide, self._steps(x, None)[0])
         moves = np.diag(steps)
         single = [value_or_nan(function, x + move, base) - base for move in moves]
         matrix = np.zeros((x.size, x.size))
@@ -105,7 +107,7 @@ class Differences:
             error = np.abs(column - matrix[:, j])
             if (is_off := error > noise / abs(short[0][j])).any():
                 other = _slope(function, x, base, np.array([j]), *double) / double[0][j]
-                is_steady = (np.abs(column - other) < error / 100) & (column != 0)
+                is_steady = (np.abs(column - other) < error / _STEADY) & (column != 0)
                 self._is_offset[j] = (is_off & is_steady).any()
         return bool(self._is_offset[large].any())
 
@@ -120,7 +122,7 @@ class Differences:
         if self._absolute is not None:  # one chosen for forward differences is too short for these
             size = np.maximum(size, self._absolute)
         below, above = x - self._box.lower, self._box.upper - x
-        size = np.clip(np.maximum(below, above) / 2.5, 0, widening * size)
+        size = np.clip(np.maximum(below, above) / _INSIDE, 0, widening * size)
         near = (x + np.where(above >= below, size, -size)) - x  # what survives rounding
         return near, np.where(np.minimum(below, above) > 2 * size, -near, 2 * near)
 

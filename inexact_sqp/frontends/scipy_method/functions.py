@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning
 from scipy.sparse.linalg import LinearOperator
 
-from ...algebra import Box, Operator, OperatorLike, Vector, as_vector, check_choice, check_functions
-from ...algebra.checks import as_real_array, as_scalar
+from ...algebra import Box, Operator, OperatorLike, Vector
+from ...algebra.checks import as_real_array, as_scalar, as_vector, check_choice, check_functions
 from .differences import MOST_DIFFERENCES, Differences, Pattern
 
 
@@ -109,14 +109,9 @@ class Objective(Function):
 
             return LinearOperator((x.size, x.size), product, dtype=float)
 
-        objective = cls(
-            "",
-            lambda x: as_scalar(fun(x, *args), "fun"),
-            jac and (lambda x: as_vector(jac(x, *args), x.size, "jac")),
-            hessian if callable(hess) or hessp else None,
-            differences,
-            size=1,
-        )
+        slope = jac and (lambda x: as_vector(jac(x, *args), x.size, "jac"))
+        derivatives = slope, hessian if callable(hess) or hessp else None, differences
+        objective = cls("", lambda x: as_scalar(fun(x, *args), "fun"), *derivatives, size=1)
         objective.is_joint = getattr(jac, "__self__", None) is fun and hasattr(fun, "derivative")
         return objective
 
@@ -149,13 +144,8 @@ def parse_constraint(
         check_choice(kind, f"{name}['type']", ("eq", "ineq"))
         check_functions({f"{name}['fun']": fun}, {})
         args, sides = given.get("args", ()), (0.0, 0.0 if kind == "eq" else np.inf)
-        function = Function(
-            f"{name}.",
-            lambda x: fun(x, *args),
-            (lambda x: jac(x, *args)) if callable(jac) else None,
-            None,
-            differences,
-        )
+        slope = (lambda x: jac(x, *args)) if callable(jac) else None
+        function = Function(f"{name}.", lambda x: fun(x, *args), slope, None, differences)
     elif isinstance(given, LinearConstraint):
         sides = given.lb, given.ub
         matrix = Operator(given.A, (given.A.shape[0], x0.size), f"{name}.A")

@@ -1,22 +1,22 @@
 """The call that `scipy.optimize.minimize` makes, with its arguments as the user wrote them."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import fields, replace
-from typing import Any, ClassVar, Protocol
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
-from ...algebra import EPSILON, Box, as_finite_vector, check_functions, check_number
-from ...result import Result, Status
+from ...algebra import EPSILON, Box
+from ...algebra.checks import as_finite_vector, check_functions, check_number
+from ...result import Status
 from . import report
 from .differences import Differences
 from .functions import Objective
 from .program import Program, parse_bounds
 from .resolution import coarseness
 
-_LEAST_TOL_OF_DIFFERENCES = 1e-7
+_LEAST_TOL_OF_DIFFERENCES = 1e-7  # they leave too few digits for less
 _NOT_NEEDED = {  # options of SLSQP and trust-constr that tune what the drivers do not have
     "barrier_tol",
     "factorization_method",
@@ -30,20 +30,8 @@ _NOT_NEEDED = {  # options of SLSQP and trust-constr that tune what the drivers 
 }
 
 
-class Solver(Protocol):
-    """A driver, as far as `minimize` needs to know it."""
-
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    @property
-    def tol(self) -> float: ...
-
-    @property
-    def solve(self) -> Callable[..., Result]: ...
-
-
 def minimize(
-    driver: Solver,
+    driver: Any,  # a `Driver`, whose `__call__` this is
     fun: Any,
     x0: Any,
     args: tuple[Any, ...] = (),
@@ -76,13 +64,9 @@ def minimize(
             changes["hessian_approximation"] = "limited-memory"
         driver = replace(driver, **changes)
     is_shown = bool(verbose or (disp and iprint > 0))
-    result = driver.solve(
-        program.problem(box),
-        x,
-        callback=None if callback is None else report.adapted(program, callback),
-        verbose=is_shown,
-        checkpoint=checkpoint,
-    )
+    callback = None if callback is None else report.adapted(program, callback)
+    problem = program.problem(box)
+    result = driver.solve(problem, x, callback=callback, verbose=is_shown, checkpoint=checkpoint)
     if result.success and (complaint := coarseness(program, result, differences, driver.tol)):
         result = replace(result, status=Status.STALLED, message=complaint)
     if is_shown:
@@ -90,7 +74,7 @@ def minimize(
     return report.final(program, result, has_bounds=box is not None)
 
 
-def _configured(driver: Solver, options: dict[str, Any]) -> Solver:
+def _configured(driver: Any, options: dict[str, Any]) -> Any:
     own = {option.name for option in fields(driver)} - {"tol"}
     changes = {name: options.pop(name) for name in own & set(options)}
     if (limit := options.pop("maxiter", None)) is not None:

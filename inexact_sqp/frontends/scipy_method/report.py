@@ -28,14 +28,9 @@ def final(program: Program, result: Result, has_bounds: bool) -> Any:
     if has_bounds:
         report.v.append(result.bound_multipliers.copy())
         report.constr.append(result.x.copy())
-    report.update(
-        success=result.success,
-        status=_SLSQP_CODES[result.status],
-        message=result.message,
-        multipliers=_as_slsqp_has_them(program, result.multipliers),
-        method=result.method,
-        result=result,
-    )
+    report.update(success=result.success, status=_SLSQP_CODES[result.status], result=result)
+    report.update(message=result.message, method=result.method)
+    report.multipliers = _as_slsqp_has_them(program, result.multipliers)
     return report
 
 

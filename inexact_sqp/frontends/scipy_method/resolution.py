@@ -16,13 +16,14 @@ from .functions import Function
 from .program import Program
 
 _WIDENINGS = *WIDENINGS, 1e6  # the last is several times x
-_HALVINGS = 30
+_HALVINGS, _LAST = 30, 10  # of a step; a jump outlasts so many of the last
+_NOISE, _HARMFUL = 10 * ROUNDING, 100  # a relative jump that is rounding; a harmful one, over tol
 
 
 def coarseness(program: Program, result: Result, differences: Differences, tol: float) -> str:
     """A message on the first differenced function that jumps too much near x, if there is one."""
     x, first = result.x, result.history[0].fun
-    rounding = 10 * ROUNDING * max(abs(first), abs(result.fun))
+    rounding = _NOISE * max(abs(first), abs(result.fun))
     shares = np.random.default_rng(0).uniform(0.5, 1, x.size)  # so that changes do not cancel
     terms = zip(program.constraints, program.split(result.multipliers), strict=True)
     for function, weights in [(program.objective, np.ones(1)), *terms]:
@@ -34,7 +35,7 @@ def coarseness(program: Program, result: Result, differences: Differences, tol: 
             is_flat = term.is_flat(program.objective.gradient(x) == 0)
             groups += [shares * is_flat] if is_flat.any() and not is_flat.all() else []
         for group in groups:
-            if (jump := term.harmful_jump(group, 100 * tol, abs(result.fun))) > rounding:
+            if (jump := term.harmful_jump(group, _HARMFUL * tol, abs(result.fun))) > rounding:
                 return (
                     f"{function.name}fun moves in jumps here, of about {jump:.0e} in units of the "
                     "objective, so its differences cannot confirm a solution. Give jac, compute it "
@@ -96,4 +97,4 @@ def _jump(change: Callable[[float], float], whole: float, harmless: float) -> fl
         is_in_first = abs(middle[1] - low[1]) >= abs(high[1] - middle[1])
         low, high = (low, middle) if is_in_first else (middle, high)
         changes.append(abs(high[1] - low[1]))
-    return changes[-1] if changes[-1] > changes[-11] / 2 else 0.0
+    return changes[-1] if changes[-1] > changes[-1 - _LAST] / 2 else 0.0

@@ -32,10 +32,6 @@ class Factors:
     row_scales: Vector
     column_scales: Vector
 
-    @property
-    def entries(self) -> int:
-        return int(self.lu.nnz)
-
     def solve(self, b: Vector, out: Vector) -> None:
         """out = A⁻¹ b, for a vector or for each row of an array. `out` may be b."""
         solution = self.lu.solve((self.row_scales * b[..., self.rows]).T)

@@ -21,8 +21,8 @@ def is_crowded(matrix: Csr) -> Mask:
 
 
 def entry_rows(matrix: Csr) -> Indices:
-    """The row of each stored entry."""
-    return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
+    """The row of each stored entry, or block."""
+    return np.repeat(np.arange(matrix.indptr.size - 1, dtype=np.int32), np.diff(matrix.indptr))
 
 
 def with_entries(matrix: Csr, entries: NDArray[Any]) -> Csr:
@@ -44,17 +44,10 @@ def minimum_degree(graph: Csr) -> Indices:
     kept = kept[reverse_cuthill_mckee(graph[kept][:, kept], symmetric_mode=True)]
     # SciPy gives the order only with factors, so ask for some that drop every entry.
     upper = _lower(graph, np.concatenate([kept, dense]))[: kept.size, : kept.size].T.astype(float)
-    places = spilu(
-        upper,
-        drop_tol=np.inf,
-        fill_factor=1,
-        drop_rule="basic",
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.0,
-        relax=1,
-        panel_size=1,
-        options={"SymmetricMode": True},
-    ).perm_c
+    dropping = {"drop_tol": np.inf, "fill_factor": 1, "drop_rule": "basic"}
+    plain = {"diag_pivot_thresh": 0.0, "relax": 1, "panel_size": 1}
+    ordering = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
+    places = spilu(upper, **dropping, **plain, **ordering).perm_c
     return np.concatenate([kept[np.argsort(places)], dense])
 
 

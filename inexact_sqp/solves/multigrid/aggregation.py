@@ -12,13 +12,14 @@ from scipy import sparse
 
 from ...algebra import Csr, Indices, Vector, VectorSpace
 from ..base import Solves, System, solved
+from ..factorization.graph import entry_rows
 from .components import Components
 from .hierarchy import Stage
 
 _STRONG = 0.25  # a coupling's share of its nodes' strongest
 _DAMPING = 1.27  # Jacobi's 4/3, less a margin for the estimate of the spectral radius
-_POWER_STEPS = 8
-_EIGEN_STEPS = 14
+_POWER_STEPS, _EIGEN_STEPS = 8, 14  # for that radius; and for the lowest modes
+_LIFT, _DEPENDENT = 1e-10, 1e-12  # added to a block's diagonal; a Gram eigenvalue that is none
 
 
 class Aggregation:
@@ -32,11 +33,8 @@ class Aggregation:
 
     def renumber(self, order: Indices) -> None:
         """Follow the rows into another order. Nodes follow their first field."""
-        nodes, self._labels, self._modes = (
-            self._nodes[order],
-            self._labels[order],
-            self._modes[order],
-        )
+        nodes, self._labels = self._nodes[order], self._labels[order]
+        self._modes = self._modes[order]
         self._nodes = np.argsort(nodes[self._labels == 0]).astype(np.int32)[nodes]
 
     def __call__(self, matrix: Csr, depth: int) -> tuple[Stage, Csr] | None:
@@ -79,12 +77,8 @@ def _entries(blocks: Any) -> Csr:
     return matrix
 
 
-def _node_rows(blocks: Any) -> Indices:
-    return np.repeat(np.arange(blocks.indptr.size - 1, dtype=np.int32), np.diff(blocks.indptr))
-
-
 def _strong_couplings(blocks: Any) -> Csr:
-    rows, columns, nodes = _node_rows(blocks), blocks.indices, blocks.indptr.size - 1
+    rows, columns, nodes = entry_rows(blocks), blocks.indices, blocks.indptr.size - 1
     sizes = np.sqrt(np.einsum("ijk,ijk->i", blocks.data, blocks.data))
     is_own = rows == columns
     own = np.bincount(rows[is_own], sizes[is_own], nodes) ** 0.5
@@ -99,12 +93,12 @@ def _strong_couplings(blocks: Any) -> Csr:
 
 def _smoothed(blocks: Any, tentative: Any) -> Any:
     """After one step of block Jacobi."""
-    rows, (width, _), nodes = _node_rows(blocks), blocks.blocksize, blocks.indptr.size - 1
+    rows, (width, _), nodes = entry_rows(blocks), blocks.blocksize, blocks.indptr.size - 1
     diagonal, is_own = np.zeros((nodes, width, width)), rows == blocks.indices
     diagonal[rows[is_own]] = blocks.data[is_own]
     # An aggregate too small to tell all modes apart has empty rows.
     entries = np.einsum("ijj->ij", diagonal)
-    entries[:] = np.where(entries == 0, 1.0, entries * (1 + 1e-10))
+    entries[:] = np.where(entries == 0, 1.0, entries * (1 + _LIFT))
     numbers = np.arange(nodes + 1, dtype=np.int32)
     inverse = sparse.bsr_array((np.linalg.inv(diagonal), numbers[:-1], numbers))
     space = VectorSpace(blocks.shape[0])
@@ -148,7 +142,7 @@ def lowest_modes(system: System, solves: Solves, count: int) -> Vector:
         if not (np.isfinite(images).all() and 0 < lengths.min() <= lengths.max() < np.inf):
             raise np.linalg.LinAlgError("the cycle diverges")
         spread, axes = np.linalg.eigh(inner(basis, basis) / np.outer(lengths, lengths))
-        kept = spread > 1e-12
+        kept = spread > _DEPENDENT
         frame = (axes[:, kept] / np.sqrt(spread[kept])).T / lengths  # makes the basis orthonormal
         values, vectors = np.linalg.eigh(frame @ inner(basis, images) @ frame.T)
         weights = vectors[:, :count].T @ frame

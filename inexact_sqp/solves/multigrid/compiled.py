@@ -23,6 +23,8 @@ from .hierarchy import Stage
 from .lanes import LANES, Pairs
 from .sliced import Diagonal, all_rows, pack
 
+_OUTWEIGHS = 1.5  # the diagonal is raised where O times this exceeds it
+
 
 class CompiledLevel:
     def __init__(self, stage: Stage, symmetric: bool) -> None:
@@ -37,7 +39,7 @@ class CompiledLevel:
         # of it onto the diagonal (the ℓ1 smoother of Baker, Falgout, Kolev and Yang, 2011).
         touched, positions = np.unique(np.append(rows, columns), return_inverse=True)
         sums = [np.bincount(half, np.abs(values), touched.size) for half in np.split(positions, 2)]
-        excess = np.maximum(1.5 * np.maximum(*sums) - np.abs(diagonal[touched]), 0) / 2
+        excess = np.maximum(_OUTWEIGHS * np.maximum(*sums) - np.abs(diagonal[touched]), 0) / 2
         raised, excess = touched[excess > 0], np.copysign(excess, diagonal[touched])[excess > 0]
         diagonal[raised] += excess
         rows, columns = np.append(rows, raised), np.append(columns, raised)
@@ -49,10 +51,8 @@ class CompiledLevel:
         slices = self._rows.reshape(-1, LANES)
         prolonged = slices[~is_last[slices].all(axis=1)].ravel()
         coarse_rows = all_rows(self._coarse_size)
-        all_below, last_above = (
-            np.full(r.shape[0], BELOW, groups.dtype),
-            is_last.astype(groups.dtype),
-        )
+        all_below = np.full(r.shape[0], BELOW, groups.dtype)
+        last_above = is_last.astype(groups.dtype)
 
         def matrices(a: Any, outer: Csr, p: Any, r: Any) -> visits.Matrices:
             return visits.Matrices(

@@ -4,11 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...algebra import Indices, Vector
+from ...algebra import ASSEMBLY, Indices, Vector
 from ..base import System
 
 _MOST = 12  # components
-_ROUNDED = 1e-12
 _LARGEST_DEFECT = 0.05  # the share of a row's couplings to other fields that may break a rule
 _FARTHEST = 3  # couplings to other fields may reach this many times as far as those to the own
 _INTERIOR = 0.4  # the share of the rows that must be coupled so; a boundary's sums do not cancel
@@ -67,7 +66,7 @@ def _defects(
     is_own = fields == own_fields[at]
     others = np.where(is_own, 0.0, entries.data)
     total = np.bincount(at, np.abs(others), rows.size)
-    is_coupled = total > _ROUNDED * np.bincount(at, np.abs(entries.data), rows.size)
+    is_coupled = total > ASSEMBLY * np.bincount(at, np.abs(entries.data), rows.size)
     distances, reach = np.abs(nodes - own_nodes[at]), np.zeros((2, rows.size), np.int64)
     np.maximum.at(reach, (1 * is_own, at), distances * (entries.data != 0))
     is_coupled &= reach[0] <= _FARTHEST * reach[1]

@@ -17,6 +17,7 @@ from .aggregation import Aggregation
 from .hierarchy import Coarsening, Stage
 
 _LEAST_REVISITED = 3000  # entries; below this, calls cost more than arithmetic
+_FEWER, _SET_UP = 8, 30  # entries on a revisited level, as a divisor; a set-up's bytes an entry
 _CONVECTIVE = 0.05  # the skewness at a cell Péclet number of about 0.5
 
 
@@ -68,7 +69,7 @@ class Multigrid:
         compiled = compiled_levels(matrix)
         kernels = load_kernels("inexact_sqp.solves.multigrid.coarsening_kernels", *sizes)
         make_level = compiled.CompiledLevel if compiled else PyamgLevel
-        trim_heap(30 * sizes[1])
+        trim_heap(_SET_UP * sizes[1])
         only_reads = compiled is not None and coarsening is None
         matrix, self._factors = hierarchy.normalized(
             matrix, name, diagonal, only_reads, divides_rows
@@ -170,7 +171,7 @@ def _revisited_depths(entries: list[int]) -> set[int]:
     depths: set[int] = set()
     above = entries[0] if entries else 0
     for depth, count in enumerate(entries):
-        if _LEAST_REVISITED * 2 ** len(depths) <= count <= above / 8:
+        if _LEAST_REVISITED * 2 ** len(depths) <= count <= above / _FEWER:
             depths.add(depth)
             above = count
     return depths

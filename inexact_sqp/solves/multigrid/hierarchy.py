@@ -17,6 +17,7 @@ COARSEST = 50  # a level of up to this size is inverted densely
 _LARGEST_DENSE = 500  # or up to this, where the coarsening ends early
 _FILL = 4  # the coarsening ends before a level with this many times the entries of the finest
 _FAIR = 1e9  # a size of the diagonal that needs no scaling, nor does its reciprocal
+_SAMPLE, _NEAR = 1000, 10  # rows to look at; a neighbour is near within the size over this
 ROUNDED = 1e-10  # the skewness of a symmetric matrix
 
 
@@ -59,7 +60,7 @@ def normalized(
             f"{name}: multigrid needs a nonzero diagonal, got 0 in row "
             f"{np.flatnonzero(entries == 0)[0]}. Leave `multigrid` out for such a matrix"
         )
-    size = float(np.median(np.abs(entries[:: 1 + entries.size // 1000]))) or 1.0
+    size = float(np.median(np.abs(entries[:: 1 + entries.size // _SAMPLE]))) or 1.0
     if (entries >= 0).all() and not divides_rows:
         if 1 / _FAIR < size < _FAIR:
             return matrix, None
@@ -135,9 +136,9 @@ def upwinded(matrix: Csr) -> Csr:
 def local_order(matrix: Csr) -> NDArray[np.int32] | None:
     """A numbering that keeps neighbours close, for caches and threads; None if this one does."""
     size = matrix.shape[0]
-    sample = np.arange(0, size, 1 + size // 1000)
+    sample = np.arange(0, size, 1 + size // _SAMPLE)
     entries = matrix[sample].tocoo()
-    if np.abs(entries.col - sample[entries.row]).sum() <= entries.nnz * size / 10:
+    if np.abs(entries.col - sample[entries.row]).sum() <= entries.nnz * size / _NEAR:
         return None
     return np.ascontiguousarray(reverse_cuthill_mckee(matrix), dtype=np.int32)
 

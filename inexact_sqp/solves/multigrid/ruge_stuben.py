@@ -5,6 +5,7 @@ kernels, and holds all levels at once.
 """
 
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,8 @@ from scipy import sparse
 from ...algebra import Csr
 from .hierarchy import Stage
 
-_STRONG = 0.25
+_STRONG = 0.25  # a coupling's share of its row's strongest, as usual
+_SLIGHT, _SLIGHT_SYMMETRIC = 0.01, 0.003  # shares of the diagonal below which entries are dropped
 _CROWDED = 20  # entries a row
 _GREEDY_LEVELS = 2  # below these, the order of the rows is too ragged to follow
 
@@ -55,14 +57,18 @@ def coarsen(
     return Stage(matrix, prolongation, restriction, is_coarse), coarse
 
 
+def _arrays(matrix: Csr) -> tuple[Any, Any, Any]:
+    return matrix.indptr, matrix.indices, matrix.data
+
+
 def _thin(matrix: Csr, convective: bool) -> None:
     """Move slight entries onto the diagonal. Without convection, symmetry is kept."""
     diagonal = matrix.diagonal()
     rows = np.repeat(np.arange(diagonal.size, dtype=np.int32), np.diff(matrix.indptr))
     if convective:
-        limits = 0.01 * diagonal[rows]
+        limits = _SLIGHT * diagonal[rows]
     else:
-        limits = 0.003 * np.minimum(diagonal[rows], diagonal[matrix.indices])
+        limits = _SLIGHT_SYMMETRIC * np.minimum(diagonal[rows], diagonal[matrix.indices])
     slight = np.flatnonzero(np.abs(matrix.data) < limits)
     diagonal += np.bincount(rows[slight], matrix.data[slight], diagonal.size)
     matrix.data[slight] = 0
@@ -73,11 +79,8 @@ def _thin(matrix: Csr, convective: bool) -> None:
 
 def _strong_couplings(matrix: Csr) -> Csr:
     """Only negative ones count, so that a mass matrix is smoothed and not coarsened."""
-    arrays = matrix.indptr, matrix.indices, matrix.data
-    indptr, indices, data = map(np.empty_like, arrays)
-    amg_core.classical_strength_of_connection_min(
-        matrix.shape[0], _STRONG, *arrays, indptr, indices, data
-    )
+    indptr, indices, data = out = [np.empty_like(array) for array in _arrays(matrix)]
+    amg_core.classical_strength_of_connection_min(matrix.shape[0], _STRONG, *_arrays(matrix), *out)
     strong = sparse.csr_array((data, indices, indptr), shape=matrix.shape)
     strong.data[strong.data > 0] = 0  # the diagonal
     strong.eliminate_zeros()
@@ -100,17 +103,13 @@ def _splitting(strong: Csr, second_pass: bool) -> NDArray[np.int32]:
 def _interpolation(matrix: Csr, strong: Csr, splitting: NDArray[np.int32], classical: bool) -> Csr:
     size, indptr = matrix.shape[0], np.empty_like(matrix.indptr)
     if classical:
-        amg_core.remove_strong_FF_connections(
-            size, strong.indptr, strong.indices, strong.data, splitting
-        )
+        amg_core.remove_strong_FF_connections(size, *_arrays(strong), splitting)
         strong.eliminate_zeros()
     amg_core.rs_direct_interpolation_pass1(size, strong.indptr, strong.indices, splitting, indptr)
     indices, data = np.empty(indptr[-1], np.int32), np.empty(indptr[-1])
-    given = [array for part in (matrix, strong) for array in (part.indptr, part.indices, part.data)]
+    arguments = size, *_arrays(matrix), *_arrays(strong), splitting, indptr, indices, data
     if classical:
-        amg_core.rs_classical_interpolation_pass2(
-            size, *given, splitting, indptr, indices, data, True
-        )
+        amg_core.rs_classical_interpolation_pass2(*arguments, True)
     else:
-        amg_core.rs_direct_interpolation_pass2(size, *given, splitting, indptr, indices, data)
+        amg_core.rs_direct_interpolation_pass2(*arguments)
     return sparse.csr_array((data, indices, indptr), shape=(size, int(splitting.sum())))

@@ -132,7 +132,7 @@ def test_solves_agree_with_dense_ones_in_any_units(name, decades):
 def test_fill_is_as_predicted(name):
     matrix = MATRICES[name](45)
     plan, rough = Analysis(matrix), rough_cost(matrix)
-    assert plan.factorize(matrix).entries == pytest.approx(plan.cost.entries, rel=0.2)
+    assert plan.factorize(matrix).lu.nnz == pytest.approx(plan.cost.entries, rel=0.2)
     assert plan.cost.entries / 3 < rough.entries < 3 * plan.cost.entries
     assert plan.cost.entries < 30 * matrix.nnz
     assert plan.cost.bytes > 8 * plan.cost.entries and plan.cost.seconds > 0
@@ -224,7 +224,7 @@ def test_lost_pivots_are_noticed_and_made_up_for():
     plan = Analysis(matrix)
     lu = plan.factorize(barrier)
     assert not plan.fits(barrier)
-    assert residual(barrier, lu) < 1e-6 and lu.entries < 2 * plan.cost.entries
+    assert residual(barrier, lu) < 1e-6 and lu.lu.nnz < 2 * plan.cost.entries
 
 
 @pytest.mark.usefixtures("routine")

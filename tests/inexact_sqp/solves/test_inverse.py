@@ -13,7 +13,7 @@ from inexact_sqp.algebra import Operator
 from inexact_sqp.solves import Budget, Inverse, System, solved
 from inexact_sqp.solves.choice import Choice
 from inexact_sqp.solves.factorization import Analysis
-from inexact_sqp.solves.multigrid import find_components
+from inexact_sqp.solves.multigrid.components import find_components
 from operators import gallery
 
 NO_LU = Budget(memory=0)
