@@ -66,12 +66,12 @@ def check(model: Model, x: Vector, optimum: float | None = None) -> Verdict:
 
 def _with_state_limit(model: Model, y: Vector, u: Vector, gradient: Vector) -> tuple[Vector, float]:
     """The reduced gradient under the best multipliers of y ≤ limit, and their gap relative to f."""
-    if model.bounds is None or np.isinf(room := model.split(model.bounds[1])[0] - y).all():
+    if model.bounds is None or np.isinf(distance := model.split(model.bounds[1])[0] - y).all():
         return gradient, 0.0
-    closest, solver = np.argsort(room)[:CLOSEST_STATES], EllipticSolver()
+    closest, solver = np.argsort(distance)[:CLOSEST_STATES], EllipticSolver()
     c_y, units = model.state_jacobian(y, u), (np.eye(1, y.size, index)[0] for index in closest)
     normals = np.array([model.control_adjoint(y, u, solver.solve(c_y, -e, 1e-12)) for e in units]).T
-    gaps = np.maximum(room[closest], 0) / model.objective(np.concatenate([y, u]))
+    gaps = np.maximum(distance[closest], 0) / model.objective(np.concatenate([y, u]))
     scale = float(np.linalg.norm(model.target))
     multipliers = nnls(np.vstack([normals / scale, gaps]), np.append(-gradient / scale, 0))[0]
     return gradient + normals @ multipliers, float(gaps @ multipliers)

@@ -121,3 +121,15 @@ def hs39():
 
 
 PUBLISHED = [hs6, hs7, hs28, hs39]
+
+
+def parabola(curvature):
+    """From 1, with the identity for a Hessian, the step is −curvature."""
+    return Problem(objective=lambda x: curvature * x @ x / 2, gradient=lambda x: curvature * x)
+
+
+def first_step(driver, problem, x0, **start):
+    """The `Iterate` after one iteration."""
+    steps = []
+    driver.solve(problem, x0, callback=lambda step: steps.append(step) or True, **start)
+    return steps[0]

@@ -22,7 +22,7 @@ def passes(violation: float, kkt_residual: float) -> bool:
     return violation <= FEASIBILITY and kkt_residual <= OPTIMALITY
 
 
-def _rooms(problem: Model, x: Vector) -> tuple[Vector, Vector]:
+def _distances(problem: Model, x: Vector) -> tuple[Vector, Vector]:
     """How far (c, x) lies above its lower bounds, and below its upper ones."""
     values = np.concatenate([problem.values(x)[1], x])
     return (
@@ -32,13 +32,13 @@ def _rooms(problem: Model, x: Vector) -> tuple[Vector, Vector]:
 
 
 def _violation(problem: Model, x: Vector) -> float:
-    return _largest(np.minimum(np.minimum(*_rooms(problem, x)), 0))
+    return _largest(np.minimum(np.minimum(*_distances(problem, x)), 0))
 
 
 def _kkt_residual(problem: Model, x: Vector) -> float:
-    """The largest entry of ∇L and of multiplier·room, under the best multipliers."""
+    """The largest entry of ∇L and of multiplier·distance, under the best multipliers."""
     gradient, normals = problem.gradient(x), np.vstack([problem.jacobian(x), np.eye(problem.n)])
-    above, below = _rooms(problem, x)
+    above, below = _distances(problem, x)
     if not all(np.isfinite(part).all() for part in (x, gradient, normals, *problem.values(x))):
         return math.inf
     is_equality = np.concatenate(
@@ -46,15 +46,15 @@ def _kkt_residual(problem: Model, x: Vector) -> float:
     )
     has_lower, has_upper = np.isfinite(above) & ~is_equality, np.isfinite(below) & ~is_equality
     signed = np.vstack([-normals[has_lower], normals[has_upper]]).T
-    rooms = np.maximum(np.concatenate([above[has_lower], below[has_upper]]), 0)
+    distances = np.maximum(np.concatenate([above[has_lower], below[has_upper]]), 0)
     # The equalities' multipliers are free: project them out.
     free, both = normals[is_equality].T, np.column_stack([gradient, signed])
     both -= free @ np.linalg.lstsq(free, both)[0]
-    if not rooms.size:
+    if not distances.size:
         return _largest(both[:, 0])
-    matrix = np.vstack([both[:, 1:], np.diag(rooms)])
-    target = np.concatenate([-both[:, 0], np.zeros(rooms.size)])
-    return _largest(matrix @ nnls(matrix, target, maxiter=100 * rooms.size)[0] - target)
+    matrix = np.vstack([both[:, 1:], np.diag(distances)])
+    target = np.concatenate([-both[:, 0], np.zeros(distances.size)])
+    return _largest(matrix @ nnls(matrix, target, maxiter=100 * distances.size)[0] - target)
 
 
 def _largest(v: Vector) -> float:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from benchmarks.arguments import positive
 from benchmarks.papers import published
 from benchmarks.papers.problems import SIZES, condition_number, on_sphere
-from benchmarks.papers.runs import VARIANTS, stages, sweep
+from benchmarks.papers.runs import VARIANTS, skipping_from_a_decrease, stages, sweep
 
 TOTALLED = ("iter", "lin", "func")
 MARGIN = 0.25
@@ -51,6 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
                 cells.append(f"{1 - total['lin'] / first_lin[number, name]:.0%} ({saving}%)")
             _print_row(name, cells + [f"{total['failed']} failed"] * bool(total["failed"]))
             status |= name == "PLS-rst" and bool(any(marks) or total["failed"])
+    _print_variant("AS-skip", skipping_from_a_decrease(), ", with a first decrease of 1% and no Ω")
     _print_example()
     return status
 
@@ -65,9 +66,9 @@ def _print_problems() -> None:
         _print_row(n, [f"{result.x[0]:.2g} ({first})", f"{ours:.1f} ({condition})"])
 
 
-def _print_variant(name: str, counts: list[Counter[str]]) -> None:
+def _print_variant(name: str, counts: list[Counter[str]], remark: str = "") -> None:
     table, columns = published.COLUMNS[name]
-    print(f"\nTable {table}: {name} on problem I with basis (5.1)")
+    print(f"\nTable {table}: {name} on problem I with basis (5.1){remark}")
     _print_row("n", columns)
     for index, (n, ours) in enumerate(zip(SIZES, counts, strict=True)):
         cells = [f"{ours[column]} ({theirs[index]})" for column, theirs in columns.items()]

@@ -29,12 +29,12 @@ def tangent_basis(x: Vector, basis: str) -> Any:
     )
 
 
-def on_sphere(number: str, n: int, basis: str) -> tuple[Problem, Vector]:
-    """Test problem "I" or "II" on Ω = {x₁ > 0}, and its start."""
+def on_sphere(number: str, n: int, basis: str, has_domain: bool = True) -> tuple[Problem, Vector]:
+    """Test problem "I" or "II" on Ω = {x₁ > 0}, or else everywhere, and its start."""
     a, hilbert = weights(n), linalg.hilbert(n)
 
     def objective(x: Vector) -> float:
-        if x[0] <= 0:
+        if has_domain and x[0] <= 0:
             return math.nan
         if number == "I":
             return float(np.sum((a * x - 1) ** 2) / 2)

@@ -4,6 +4,8 @@ from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
+
 from benchmarks.papers.problems import SIZES, difficult_case, on_sphere
 from inexact_sqp import PiecewiseLineSearch, Result
 
@@ -37,6 +39,16 @@ def sweep(variant: str, number: str, basis: str, first_step: float | None) -> li
     """The counts for each size."""
     driver = replace(VARIANTS[variant], first_step=first_step)
     return [counts(driver.solve(*on_sphere(number, n, basis))) for n in SIZES]
+
+
+def skipping_from_a_decrease() -> list[Counter[str]]:
+    """AS-skip on problem I without its domain, whose first model lowers f by 1%."""
+    found = []
+    for n in SIZES:
+        problem, x0 = on_sphere("I", n, "5.1", has_domain=False)
+        length = 0.01 * problem.objective(x0) / float(np.linalg.norm(problem.gradient(x0)))
+        found.append(counts(replace(VARIANTS["AS-skip"], first_step=length).solve(problem, x0)))
+    return found
 
 
 def stages(kind: str, epsilon: float) -> int:

@@ -9,7 +9,7 @@ from ..evaluation import Point, Values
 from .merit import Merit
 
 SHORTEST = 1e-10  # the shortest step worth trying, as a share of d or of x [rounding]
-_LEAST_CUT, _MOST_CUT = 0.1, 0.5  # the share of α that interpolation leaves [customary]
+_LEAST_CUT, _MOST_CUT = 0.1, 0.5  # the share of α that interpolation leaves [tuned]
 
 
 @dataclass(frozen=True)

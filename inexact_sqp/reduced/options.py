@@ -150,7 +150,7 @@ class PiecewiseLineSearch(ReducedDriver):
         strictness: ρ of (3.25). With 1 each stage must lower the merit function; with 0 it may
             use up what earlier stages gained.
         resetting: Whether the curvature condition is (3.35) in place of (3.22).
-        extrapolation: Whether later stages choose τ from the slopes so far.
+        extrapolation: Whether later stages choose τ by a cubic or a quadratic, from the slopes.
         update_criterion: "relative" updates H if ‖r‖ ≤ ‖t‖, "published" if (5.2) holds, and None
             always.
     """
@@ -165,12 +165,11 @@ class PiecewiseLineSearch(ReducedDriver):
 
     @classmethod
     def paper(cls, **options: Any) -> Self:
-        """PLS-rst as in section 5; `options` override its settings."""
-        section_5: dict[str, Any] = {
-            "norm": "l1",
-            "update_criterion": "published",
-            "first_step": 1.5e-3,
-        }
+        """PLS-rst as in section 5, but for `first_step`, which is fitted to the paper's tables.
+
+        `options` override these settings. docs/reduced.md lists the departures.
+        """
+        section_5 = {"norm": "l1", "update_criterion": "published", "first_step": 1.5e-3}
         return cls(**(_PUBLISHED | section_5 | options))
 
     def __post_init__(self) -> None:

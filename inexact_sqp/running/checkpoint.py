@@ -15,7 +15,7 @@ from .journal import Journal, Kept
 from .monitor import Monitor
 from .shards import OtherRanks, Shards
 
-_KIND, _FORMAT = "inexact-sqp checkpoint", 1  # never to change [docs/checkpoints.md]
+_KIND, _FORMAT = "inexact-sqp checkpoint", 1
 _SAME_VALUE = 1e-6  # the relative change of f or ‖c‖ that a rerun may show [rounding]
 
 

@@ -14,6 +14,7 @@ from ..algebra import VectorSpace
 from . import archive
 
 _INDEX = "inexact-sqp checkpoint index"
+_STAMP = 48  # random bits that tie the files to their index, and fit a float [rounding]
 
 
 class OtherRanks(Exception):
@@ -56,7 +57,7 @@ class Shards:
         if space.ranks == 1:
             archive.write(self._path, tree)
             return
-        stamp = space.total(secrets.randbits(48) if space.rank == 0 else 0)
+        stamp = space.total(secrets.randbits(_STAMP) if space.rank == 0 else 0)
 
         def write_own() -> None:
             self._folder.mkdir(exist_ok=True)

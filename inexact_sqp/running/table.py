@@ -4,7 +4,7 @@ import sys
 
 from ..result import Record
 
-_ROWS = 25  # between headers [customary]
+_ROWS = 25  # between headers [tuned]
 _LIVE, _LOGGED = 0.25, 2.0  # seconds between lines on a Krylov solve: on a terminal, or not [tuned]
 _HEADER = (
     "iter        objective  infeasible  optimality  inner  test     shift   penalty      step"

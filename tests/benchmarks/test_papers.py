@@ -34,6 +34,12 @@ def test_the_totals_of_pls_rst(case):
     assert ours == pytest.approx(published.TOTALS[case][1][-1], rel=0.25)
 
 
+def test_table_5_2_from_a_first_decrease_of_one_percent():
+    found, table = runs.skipping_from_a_decrease()[:-1], published.COLUMNS["AS-skip"][1]
+    assert [run["iter"] for run in found] == pytest.approx(table["iter"][:-1], rel=0.07)
+    assert [run["skip"] for run in found] == pytest.approx(table["skip"][:-1], abs=1)
+
+
 def test_the_published_columns_add_up_to_table_5_7():
     totals = published.TOTALS["I", "5.1"][1]
     for (_, columns), (iterations, lin, func) in zip(
@@ -46,6 +52,7 @@ def test_the_published_columns_add_up_to_table_5_7():
 def test_the_command_prints_every_table_and_marks_what_is_off(monkeypatch, capsys):
     rows = [Counter(iter=1, lin=2, func=3)] * len(problems.SIZES)
     monkeypatch.setattr(command, "sweep", lambda *_: rows)
+    monkeypatch.setattr(command, "skipping_from_a_decrease", lambda: rows)
     monkeypatch.setattr(command, "stages", lambda *_: 1)
     assert main(["papers"]) == 1
     printed = capsys.readouterr().out

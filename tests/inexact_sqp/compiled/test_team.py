@@ -56,7 +56,7 @@ def test_a_failed_part_raises_and_leaves_the_team_working(broken):
         assert count_visits(3) == {3}
 
 
-def test_helpers_fall_asleep_and_wake():
+def test_workers_fall_asleep_and_wake():
     states = team.native.MEMORY[team._SLOT + team._STATE :: team._SLOT][:4]
     for _ in range(2):
         assert count_visits(10) == {10}

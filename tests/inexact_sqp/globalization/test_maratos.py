@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from inexact_sqp import InexactNewton, Problem, VariableMetric
-from tests.problems import PUBLISHED, altered, maratos
+from inexact_sqp.evaluation import Evaluator, Point, Structure
+from inexact_sqp.globalization import Corrections, Merit, Remedies, armijo_search
+from tests.problems import PUBLISHED, altered, first_step, maratos, parabola
 
 DRIVERS = [VariableMetric, VariableMetric.paper, InexactNewton, InexactNewton.paper]
 OFF = {"second_order_correction": False, "watchdog": 0}
@@ -91,3 +93,37 @@ def test_bad_remedies_are_named(driver):
 def test_the_barrier_method_refuses_what_it_lacks():
     with pytest.raises(ValueError, match="watchdog: "):
         InexactNewton(watchdog=2).solve(altered(maratos(), bounds=(0, 2)), [0.8, 0.6])
+
+
+@pytest.mark.parametrize("driver", [VariableMetric.paper, InexactNewton.paper])
+def test_the_watchdog_excuses_no_rise_of_the_lagrangian(driver):
+    problem = altered(parabola(3), hessian=lambda x, y: np.eye(1))  # the unit step leads to −2
+    assert first_step(driver(watchdog=3), problem, [1.0]).step_length < 1
+
+
+@pytest.mark.parametrize(("fall", "is_made_up"), [(0.11, True), (0.09, False)])
+def test_a_rise_is_made_up_for_by_the_decrease_that_was_due(fall, is_made_up):
+    """(4.13), on a line with φ = f + 10 |c|. From 0 to 1, f falls and φ rises."""
+    problem = Problem(
+        objective=lambda x: [0, -1, -fall][round(x[0])],
+        gradient=np.ones_like,
+        constraints=lambda x: [x[0] == 1],
+        jacobian=lambda x: [[1]],
+    )
+    evaluator, remedies = Evaluator(Structure(problem), 1), Remedies(False, 1, lambda: None)
+    for x in 0.0, 1.0:
+        point = Point(evaluator, evaluator.values(np.array([x])), np.zeros(1))
+        way = np.ones(1), lambda: np.zeros(1), Corrections(None, None)
+        merit = Merit(point.space, 10.0)
+        assert remedies.search(merit, point, *way, required_decrease=0.1, shortest=1).length == 1
+    assert (remedies.watch(lambda: "on") == "on") == is_made_up
+
+
+def test_the_arc_takes_the_correction_to_second_order():
+    seen = []
+    problem = Problem(objective=lambda x: seen.append(x) or x[0] ** 2, gradient=np.zeros_like)
+    evaluator = Evaluator(Structure(problem), 2)
+    point = Point(evaluator, evaluator.values(np.array([1.0, 0])), np.zeros(0))
+    rules = {"required_decrease": 0, "shortest": 0.1, "correct": lambda _: np.array([0, 1.0])}
+    armijo_search(Merit(point.space, 0), point, np.array([-3.0, 0]), **rules)
+    assert np.array(seen[1:]).tolist() == [[-2, 0], [-2, 1], [-0.5, 0.25]]

@@ -127,3 +127,31 @@ def test_the_weight_carries_the_units_of_c():
     tests, trial = case([1, 1], [0, 0], 1, [-1, 0], 3.01)
     assert not tests.test_two(trial)
     assert replace(tests, weight=1.01).test_two(trial)
+
+
+def test_psi_weighs_the_normal_part_against_the_tangential():
+    tests, trial = case([-1, -1], [0, 0], 1, [-1, 2], -1)  # Υ = 4 ν
+    assert replace(tests, psi=4.1).test_two(trial)
+    assert not replace(tests, psi=3.9).test_two(trial)
+
+
+def test_the_forcing_term_tightens_both_tests_unless_the_step_is_shifted_and_far():
+    # ‖(∇L, c)‖ = 5 and ‖(ρ, r)‖ = 0.05, where π is too small for Test I.
+    tests, trial = case([1, 1], [-4, 0], 3, [-2.97, 0], 6.97 + 0.04)
+    assert tests.tightened(0.0101, is_shifted=False).passed_by(trial) == "II"
+    for is_shifted in False, True:
+        assert tests.tightened(0.0099, is_shifted).passed_by(trial) is None
+    tests, trial = case([1, 1], [-4, 0], 3, [-2, 0], 9)  # ‖ρ‖ = 3 and ‖r‖ = 1
+    assert tests.tightened(0.1, is_shifted=False).passed_by(trial) is None
+    assert tests.tightened(0.1, is_shifted=True).passed_by(trial) == "II"
+
+
+def test_no_test_passes_a_residual_that_the_verdict_skips():
+    rng, passed = np.random.default_rng(0), set()
+    for g1, g2, c, *errors in rng.normal(size=(2000, 6)):
+        d1, d2, delta = [-c, -g2, c - g1] + rng.choice([0.01, 0.1, 1]) * np.array(errors)
+        tests, trial = case([1, 1], [g1, g2], c, [d1, d2], delta)
+        tests = tests.tightened(rng.choice([0.01, 0.1, np.inf]), rng.random() < 0.5)
+        assert tests.verdict(tests.residual(trial), lambda: trial) == tests.passed_by(trial)  # noqa: B023
+        passed.add(tests.passed_by(trial))
+    assert passed == {"I", "II", None}

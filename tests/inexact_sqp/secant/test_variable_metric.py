@@ -13,7 +13,7 @@ from operators import gallery
 from tests.problems import PUBLISHED, altered, circle, quadratic, random_quadratic, scaled
 
 UPDATES = ["lagrangian", "augmented-lagrangian", "augmented-scale", "structured", "damped"]
-DIRECTIONS = ["auto", "l1", "xi", "reqp"]
+DIRECTIONS = ["auto", "l1", "xi", "xi-band", "linf", "reqp"]
 
 
 def hs71():
@@ -119,7 +119,7 @@ def test_powells_inconsistent_linearization(direction, radius):
     )
     result, path = iterates(VariableMetric(direction=direction, trust_radius=radius), problem, [3])
     assert result.success and np.allclose([*result.x, *result.multipliers], [1, 2, 0], atol=1e-6)
-    assert result.history[1].test == direction.replace("auto", "reqp")
+    assert result.history[1].test == direction.replace("auto", "reqp").removesuffix("-band")
     if direction == "xi" and radius is None:  # ξ̃ = 3/4, and 0.9 of it asks for d ≤ −1.35
         assert 1.5 - 1e-9 <= path[0][0] <= 1.65 + 1e-9
 
@@ -138,8 +138,8 @@ def test_convex_programs_against_slsqp(seed):
     root, g, a = rng.normal(size=(8, 8)), 5 * rng.normal(size=8), rng.normal(size=(6, 8))
     a[5] = 2 * a[0]  # a repeated equality
     inside = rng.uniform(-1, 1, 8)
-    room = np.array([0, 0, 0.5, 1, np.inf, 0])
-    sides = a @ inside - room, a @ inside + np.minimum(room, 1)
+    width = np.array([0, 0, 0.5, 1, np.inf, 0])
+    sides = a @ inside - width, a @ inside + np.minimum(width, 1)
     lower, upper = np.r_[inside[0], [-1.0] * 7], np.r_[inside[0], [1.0] * 6, np.inf]
     smooth, seen = quadratic(root @ root.T + np.eye(8), g, a, 0), []
 
