@@ -56,11 +56,8 @@ class PetscOperator(InPlaceOperator):
             forward = partial(_from_zero, source, source.solve)
             backward = partial(_from_zero, source, source.solveTranspose)
         self._left = left
-        super().__init__(
-            (left.getLocalSize(), right.getLocalSize()),
-            partial(_apply, forward, right, left),
-            partial(_apply, backward, left, right),
-        )
+        products = partial(_apply, forward, right, left), partial(_apply, backward, left, right)
+        super().__init__((left.getLocalSize(), right.getLocalSize()), *products)
 
     def diagonal(self) -> Vector:
         assert self.mat is not None

@@ -4,7 +4,8 @@ import numpy as np
 
 from ..algebra import EPSILON, Box, Vector, VectorSpace
 
-_PUSH, _WARM_PUSH = 1e-2, 1e-10  # the relative first distance [as in Ipopt]; when warm [tuned]
+_PUSH = 1e-2  # the first distance to a bound, relative to the entry's size [as in Ipopt]
+_WARM_PUSH = 1e-10  # the same after a warm start [tuned]
 _TOUCHING = 1e-4  # the share of that distance within which an entry is moved [tuned]
 _LEAST_DISTANCE = 1e-100  # to a bound of zero; to any other, a few ulps [rounding]
 

@@ -9,17 +9,21 @@ from ..evaluation import Point, Resumable, entries
 from ..running import GAP, Targets
 
 _FIRST_SHARE = 0.1  # the first gap, as a share of what f may change by [tuned]
-_WARM_POWER, _LEAST_WARM = 1.5, 1e-16  # a warm gap's order in the error; its least share [tuned]
+_WARM_POWER = 1.5  # a warm start's gap grows with its error to this power [tuned]
+_LEAST_WARM = 1e-16  # and is at least this share of f's scale [rounding]
 _CENTERING, _LEAST_CENTERING = 0.1, 0.01  # σ after a unit step, and after several [tuned]
 _CAUTIOUS_CENTERING = 0.2  # the least σ after a short or a shifted step [tuned]
 _FEW_BLOCKED = 1e-3  # the share of the bounds that may block a step if σ is to fall [tuned]
 _ERROR_SHARE = 1e-2  # the least gap, as a share of f's last change and of |λ|ᵀ|c| [tuned]
 _SLIGHT_RISE = 1.2  # the growth of ‖∇L‖ that a good step may show [tuned]
-_SHORT, _SLOW = 0.3, 0.3  # a short step's length; the share of ‖c‖ that a slow one leaves [tuned]
+_SHORT = 0.3  # the length below which a step is short [tuned]
+_SLOW = 0.3  # the share of ‖c‖ above which a step has left c nearly as it was [tuned]
 _LOOSEST, _TIGHTEST = 0.1, 1e-3  # forcing terms [tuned]
 _TIGHTER, _LOOSER = 0.1, 3.0  # their factors after a short step, and after any other [tuned]
-_FINAL_SHARE, _FURTHER = 0.3, 10  # the last gap over its target; its fall after that [tuned]
-_LEAST_RESOLVING, _LEAST_FINAL = 1e-10, 1e-12  # those two gaps over that target [rounding]
+_FINAL_SHARE = 0.3  # the last gap, as a share of the stopping test's target [tuned]
+_FURTHER = 10  # what the gap is divided by while x has not settled at that [tuned]
+_LEAST_RESOLVING = 1e-10  # the share of that target at which this division stops [rounding]
+_LEAST_FINAL = 1e-12  # the least last gap, as a share of that target [rounding]
 
 
 class Schedule(Resumable):
@@ -94,7 +98,7 @@ def resolving_gap(point: Point, targets: Targets, tol: float, count: int, barrie
     """The gap below which the barrier displaces no entry by more than √tol of x's size.
 
     Against the curvature h it displaces one by up to √(μ/h)/2, and a large multiplier elsewhere
-    hides that from f. ‖W‖ may be an active entry's, so h is also taken along the free ones' z.
+    hides that from f. ‖W‖ may be an active entry's, so h is also taken on the free entries.
     """
     space, z = point.space, point.bound_multipliers
     size = space.max_norm(point.x)

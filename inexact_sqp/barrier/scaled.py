@@ -19,7 +19,7 @@ _FREE = 1e-20  # the least Σ/h of a slack, since the preconditioner divides by 
 
 
 class Scaling:
-    """S, and the products that `Operator.apply` describes."""
+    """S, and products in place with the scaled W, M and A."""
 
     def __init__(
         self, point: Point, slacks: Slacks, units: Vector, diagonal: Vector, curvature: float

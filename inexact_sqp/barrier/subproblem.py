@@ -43,7 +43,7 @@ class Subproblem:
 
     @cached_property
     def may_follow(self) -> Mask:
-        """Slacks that may be reset: no active one, as a step's error exceeds its distance."""
+        """Slacks that may be reset to c: the inactive ones, or all if solves are exact."""
         return (self.scaling.stiffness[self.point.n :] <= 1) | self.point.is_cheap_to_solve
 
     def step_to(self, scaled: Vector) -> Vector:
@@ -80,9 +80,7 @@ class BarrierValues(Values):
         self.original, self.s = original, v[original.x.size :].copy()
         space, slacks = subproblem.point.space, subproblem.slacks
         f, c = original.f, slacks.residual(original, self.s)
-        if (
-            distance is not subproblem.distance
-        ):  # the barrier counts from the iterate, to keep f's digits
+        if distance is not subproblem.distance:  # only its change is added, to keep f's digits
             terms = subproblem.damping * (distance - subproblem.distance)
             terms -= np.log(distance / subproblem.distance)
             f += space.dot(subproblem.weights, terms)
@@ -162,8 +160,8 @@ class BarrierPoint(Point):
         return self._original.c_noise + ROUNDING * self.space.norm(s)
 
     @property
-    def c_flatness(self) -> float:
-        return self._original.c_flatness if self._original.infeasibility else math.inf
+    def c_relative_slope(self) -> float:
+        return self._original.c_relative_slope if self._original.infeasibility else math.inf
 
     def preconditioner(self, shift: float, diagonal: Vector | None = None) -> Operator | None:
         if not self._original.has_preconditioner:

@@ -114,7 +114,7 @@ class Evaluator:
         return Values(x, f, violation, self.space.norm(violation), c)
 
     def longest_step(self, direction: Vector) -> float:
-        """The step length, up to 1, that bounds leave straight."""
+        """The step length, up to 1, before a bound clips the step."""
         return 1.0
 
     def share_of_step(self, length: float, direction: Vector) -> float:
@@ -257,7 +257,7 @@ class Point(Values):
         return two_norm([self.hessian.matvec] * 2, self.n, self.space)
 
     @property
-    def c_flatness(self) -> float:
+    def c_relative_slope(self) -> float:
         """The share by which ‖c‖ would fall, to first order, if x moved by its own size."""
         descent = self.jacobian.rmatvec(self.c / self.infeasibility)
         if self.evaluator.bounds:
@@ -315,7 +315,7 @@ class Point(Values):
         self.forget("_gradients", "jacobian", "hessian")
 
     def arguments(self, *vectors: Vector) -> list[Vector]:
-        """For a function that returns an operator: copies, unless it spares them."""
+        """For a function that returns an operator: copies, unless it only reads them."""
         return [v if self.evaluator.structure.spares_arguments else v.copy() for v in vectors]
 
     def forget(self, *cached: str) -> None:

@@ -4,4 +4,5 @@ from .line_search import Accepted, armijo_search
 from .maratos import Correction, Corrections, Remedies
 from .merit import Merit
 from .moves import Estimate, Move, Stall
+from .progress import IdleSteps
 from .restoration import EXACT, NormalEquations, RankDeficient, has_feasible_point, tightened

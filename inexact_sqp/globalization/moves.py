@@ -11,7 +11,7 @@ from ..result import Status, Stop
 
 @dataclass(frozen=True)
 class Estimate:
-    """A driver's estimate d of the way to the solution, and dᵀW d."""
+    """A driver's estimate d of x* − x, and dᵀW d."""
 
     direction: Vector
     energy: float

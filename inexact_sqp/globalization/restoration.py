@@ -63,7 +63,7 @@ def tightened(accuracy: float) -> float:
 
 
 def has_feasible_point(evaluator: Evaluator, x: Vector, target: float) -> bool:
-    """Whether Gauss-Newton steps from x reach ‖c‖ ≤ target. They outdate the iterate's Jacobian."""
+    """Whether Gauss-Newton steps from x reach ‖c‖ ≤ target. This invalidates the last Jacobian."""
     for _ in range(_MOST_STEPS):
         if not (values := evaluator.values(evaluator.clipped(x))).is_finite:
             break

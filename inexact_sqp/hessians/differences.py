@@ -15,7 +15,7 @@ _COLUMN_STEP, _PRODUCT_STEP = 3e-8, 1e-6  # for a column of W, and for a product
 _LONG_STEP = 1e-3  # for a gradient in single precision [rounding]
 _MOST_COLUMNS = 100  # the n up to which W is formed [tuned]
 _LONGER, _STEADY = 8, 0.01  # a step so many times longer must change a product so little [tuned]
-_LEAST_SHARE = 1e-4  # of its step; a shorter one would put noise into every entry [rounding]
+_LEAST_SHARE = 1e-4  # an entry that can move less than this share of its step is fixed [rounding]
 _LEAST_TYPICAL = 1e-3  # the least size that an entry of x counts as [tuned]
 
 

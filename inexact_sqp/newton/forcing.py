@@ -9,7 +9,7 @@ TIGHTEST = 1e-10  # the least η [rounding]
 _GAMMA = 0.9  # η = γ · (the last step's reduction)² [Eisenstat and Walker 1996, choice 2]
 _LAST, _LAST_PLAIN = 1e-2, 1e-4  # η of a step that confirms success; without preconditioner [tuned]
 _MARGIN = 0.5  # the share of the stopping test's residual to aim at [tuned]
-_NEAR_MISS = 10  # η that is less than so many times what would finish becomes just that [tuned]
+_NEAR_MISS = 10  # an η within this factor of the one that would finish is set to it [tuned]
 
 
 class FixedForcing:

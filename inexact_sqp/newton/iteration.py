@@ -13,8 +13,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from ..evaluation import Point, entries
-from ..globalization import Move
-from ..globalization.progress import IdleSteps
+from ..globalization import IdleSteps, Move
 from ..running import Iteration, Targets
 from .forcing import FixedForcing
 from .safeguards import NoSafeguards
@@ -37,7 +36,7 @@ class NewtonIteration(Iteration):
 
     saved = entries("penalty", krylov="compute_step.solvers.kind", watchdog="search.remedies")
     saved |= entries("safeguards.damping", "safeguards.multiplier_ratio")
-    saved |= entries(strikes="safeguards.signs", last_residuals="forcing.last")
+    saved |= entries(strikes="safeguards.score", last_residuals="forcing.last")
 
     @property
     def method(self) -> str:

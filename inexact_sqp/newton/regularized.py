@@ -18,8 +18,8 @@ import numpy as np
 
 from ..algebra import ROUNDING, Vector
 from ..evaluation import Point, Resumable, State, Values, entries
-from ..globalization import Accepted, Merit, Move, Stall, armijo_search
-from ..globalization.progress import NO_DESCENT, IdleSteps, objective_noise
+from ..globalization import Accepted, IdleSteps, Merit, Move, Stall, armijo_search
+from ..globalization.progress import NO_DESCENT, objective_noise
 from ..primal_dual import Trial
 from ..result import Status, Stop
 from ..running import INFEASIBLE_MESSAGE, Iteration, Monitor, Targets
@@ -113,7 +113,7 @@ class RegularizedIteration(Resumable):
 
     def _advance(self, point: Point, targets: Targets, relaxation: Relaxation) -> Move:
         is_solved = False
-        # If small residuals have not ended the solve, c may be too large for x to settle.
+        # Where the residuals pass and x has not settled, c may have to be smaller.
         is_c_suspect = targets.are_met and not point.is_c_noise
         if self._was_unit_step and (is_c_suspect or not targets.is_feasible):
             scales = self._scales(point, relaxation.gamma)

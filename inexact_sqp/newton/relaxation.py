@@ -14,9 +14,11 @@ from .scales import RelativeScales
 
 _STIFFNESS = 100  # of AᵀA/γ against W, at first [tuned]
 _CUT, _DEEP_CUT = 10, 100  # what γ is divided by; and where ‖c‖ has not moved [tuned]
-_SOLVED = 0.3  # the residual at which γ is cut, as a share of what can go of c [tuned]
-_UNMOVED, UNCHANGED = 0.9, 0.99  # shares of ‖c‖ that are left after little, and no progress [tuned]
-_LEVELS, _TREND = 12, 3  # values of ‖c‖ that are kept; changes of it that show a trend [tuned]
+_SOLVED = 0.3  # the residual at which γ is cut, over the reducible part of c [tuned]
+_UNMOVED = 0.9  # the share of ‖c‖ above which a cut of γ has done little [tuned]
+UNCHANGED = 0.99  # and above which it has done nothing [tuned]
+_LEVELS = 12  # the values of ‖c‖ that are kept, one for each cut of γ [tuned]
+_TREND = 3  # the changes of ‖c‖ that show a trend [tuned]
 _SLOW = 0.12, 0.7  # the shares of ‖c‖ that a cut of γ leaves where no multipliers exist [tuned]
 _FLAT, _STILL = 1e-7, 1e-9  # the relative slope and change of a stationary ‖c‖ [tuned]
 _OUT_OF_REACH = 0.1  # the relative slope of ‖c‖ below which its linearization misleads [tuned]
@@ -80,7 +82,7 @@ class Relaxation:
         return len(self.levels) == _LEVELS and min(self.levels) > UNCHANGED * self.levels[0]
 
     def is_c_stationary(self, point: Point) -> bool:
-        """Whether ‖c‖ is flat, and answers a stiffer penalty less and less."""
+        """Whether ‖c‖ is flat, and falls less with each cut of γ."""
         if len(self.levels) < _TREND or not _is_flat(point):
             return False
         before, latest = self.levels[-2] - self.levels[-1], self.levels[-1] - point.infeasibility
@@ -92,7 +94,7 @@ class Relaxation:
 
 def is_out_of_reach(point: Point) -> bool:
     """Whether ‖c‖ is so flat that its linearization vanishes only far beyond x's own size."""
-    return point.infeasibility > 0 and point.c_flatness < _OUT_OF_REACH
+    return point.infeasibility > 0 and point.c_relative_slope < _OUT_OF_REACH
 
 
 def _is_flat(point: Point) -> bool:
@@ -100,4 +102,4 @@ def _is_flat(point: Point) -> bool:
     c, noise = point.infeasibility, point.c_noise
     is_large = c > _FAR_ABOVE_NOISE * noise
     floor = point.jacobian_norm * noise * max(point.x_norm, 1.0) / c / c if is_large else 0.0
-    return c > 0 and point.c_flatness <= max(_FLAT, floor)
+    return c > 0 and point.c_relative_slope <= max(_FLAT, floor)

@@ -10,19 +10,21 @@ from .step import Step
 _PENALTY_FALL = 10  # the most that π falls by in an iteration [tuned]
 _MISFIT_FALL = 10  # a step that divides f by more than this keeps λ at zero [tuned]
 _SHORT, _TINY = 0.3, 0.02  # step lengths that show a poor model; a very poor one [tuned]
-_MOST_DAMPING, _FADING = 10, 5  # the most growth of the curvature; the fall of the shift [tuned]
+_MOST_DAMPING = 10  # the most that 1/α − 1 counts for when the shift is raised [tuned]
+_FADING = 5  # what a unit step divides the shift by [tuned]
 _SLIGHT = 0.3  # the share of the curvature below which a shift is dropped [tuned]
 _SOLVED, _RUN_OFF = 1e-6, 1e10  # a residual and a ‖Aᵀ‖‖δ‖ above these show a singular A [rounding]
-_GROWING = 1.3  # the growth of ‖λ‖/‖∇f‖ in a step that is a sign of lost rank [tuned]
-_RUNAWAY_SIGNS, _MOST_SIGNS = 3, 7  # what a runaway λ counts for; the signs that convince [tuned]
-_KEPT_SIGNS = 0.9  # the share of the signs that outlasts an iteration [tuned]
+_GROWING = 1.3  # the growth of ‖λ‖/‖∇f‖ in a step that adds to the score for lost rank [tuned]
+_RUNAWAY_SCORE = 3  # what a runaway λ adds to the score for lost rank [tuned]
+_MOST_SCORE = 7  # the score at which the steps are regularized [tuned]
+_KEPT_SCORE = 0.9  # the share of the score that outlasts an iteration [tuned]
 
 
 class NoSafeguards:
     """Algorithm INS as published."""
 
     damping = 0.0  # the shift that the next step begins with
-    signs = multiplier_ratio = 0.0  # the signs so far that A is losing rank; the last ‖λ‖/‖∇f‖
+    score = multiplier_ratio = 0.0  # the score for lost rank; the last ‖λ‖/‖∇f‖
 
     def prepare(self, point: Point, penalty: float) -> float:
         """The penalty for the step from this point, and 0 to have it start anew."""
@@ -80,15 +82,15 @@ class Safeguards(NoSafeguards):
         length = point.evaluator.share_of_step(length, step.direction)
         self.damping = next_damping(step, length)
         is_inconsistent = not step.test and step.trial.primal_residual > point.infeasibility / 2
-        self.signs += 2 * is_inconsistent + 2 * (length < _TINY) + (length < _SHORT)
+        self.score += 2 * is_inconsistent + 2 * (length < _TINY) + (length < _SHORT)
 
     def suspects_rank(self, point: Point) -> bool:
-        """Short steps, inconsistent ones and a growing λ are signs. They fade with time."""
+        """Short steps, inconsistent ones and a growing λ add to a score, which fades."""
         ratio = point.space.norm(point.multipliers) / (point.gradient_norm or math.inf)
         is_growing, self.multiplier_ratio = ratio > _GROWING * self.multiplier_ratio > 0, ratio
-        self.signs = _KEPT_SIGNS * self.signs + is_growing + _RUNAWAY_SIGNS * _has_run_away(point)
+        self.score = _KEPT_SCORE * self.score + is_growing + _RUNAWAY_SCORE * _has_run_away(point)
         # A preconditioner speaks for a regular matrix, whose steps may be short for other reasons.
-        return self.signs >= _MOST_SIGNS * (2 if point.has_preconditioner else 1)
+        return self.score >= _MOST_SCORE * (2 if point.has_preconditioner else 1)
 
 
 def stays_near_constraints(

@@ -8,14 +8,8 @@ import numpy as np
 
 from ..algebra import Vector
 from ..evaluation import Point, Values
-from ..globalization import Accepted, Corrections, Merit, Remedies
-from ..globalization.progress import (
-    NO_DECREASE,
-    NO_DESCENT,
-    NO_PROGRESS,
-    IdleSteps,
-    objective_noise,
-)
+from ..globalization import Accepted, Corrections, IdleSteps, Merit, Remedies
+from ..globalization.progress import NO_DECREASE, NO_DESCENT, NO_PROGRESS, objective_noise
 from ..primal_dual import Solvers, Trial
 from .forcing import TIGHTEST
 from .scales import Scales
@@ -96,7 +90,7 @@ def _tangential(step: Step[Any], solvers: Solvers) -> Vector:
 
 
 def _solve(step: Step[Any], solvers: Solvers, residual: Vector) -> Vector:
-    """The primal part of a rough solution. `residual` is the right-hand side, and is kept up."""
+    """The primal part of a rough solution. `residual` is the right-hand side, and is updated."""
     point, solution = step.system.point, np.zeros_like(residual)
     share = TIGHTEST if point.is_cheap_to_solve else _ROUGH
     limit = _MOST_ITERATIONS if point.has_preconditioner else _MOST_PLAIN

@@ -44,7 +44,7 @@ class TerminationTests(abc.ABC):
 
     @property
     def largest_residual(self) -> float:
-        """That a test may accept."""
+        """The largest ‖(ρ, ωr)‖ that a test may accept."""
         return self.kappa * self.first_residual
 
     def residual(self, trial: Trial) -> float:

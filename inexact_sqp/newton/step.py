@@ -161,7 +161,7 @@ class GuardedStepComputation(StepComputation):
 
 
 def _estimate(step: Step[Any], targets: Targets) -> Estimate | None:
-    """The step as a measure of the way left, unless the solver or the shift held it back.
+    """The step as an estimate of x* − x, unless the solver or the shift held it back.
 
     Any shift can hide a flat direction, but minima that are not isolated always need one.
     """

@@ -74,8 +74,7 @@ class Blocks:
 
     def contraction(self) -> float:
         """That of the latest solves."""
-        assert self.in_use
-        solves, added = self.in_use
+        solves, added = self.in_use or (self.solves(), None)
         matrix = System(self.matrix, added) if self.inverses.reads_entries else None
         return contraction(solves, System(self.c_y, added), matrix, self.space)
 

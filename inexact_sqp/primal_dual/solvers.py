@@ -16,7 +16,8 @@ _FULL_BASIS = 2000  # the n + m up to which GMRES never restarts: a basis of 64 
 _LEAST_RESTART = 40  # the iterations of a GMRES cycle beyond that size [tuned]
 # A basis of so many bytes, and so many iterations, is given up if it converges at this rate [tuned]
 _EARLY_RESTARTS = (32 << 20, 2, 0.15), (128 << 20, 3, 0.5)
-_BASIS_BYTES, _LEAST_VECTORS = 16, 7  # GMRES's bytes an entry and iteration; least vectors [cap]
+_BASIS_BYTES = 16  # that GMRES stores for each entry and iteration [cap]
+_LEAST_VECTORS = 7  # that either solver allocates [cap]
 _NEGLIGIBLE = 1e-10  # an asymmetry, or a negative Ritz value, that counts as none [rounding]
 
 

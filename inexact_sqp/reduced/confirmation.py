@@ -11,7 +11,7 @@ from .frame import Frame
 from .matrices import InverseHessian
 from .probes import Probes
 
-_SUSPECT = 1e-3  # of |f|, that a move of x by its own size could gain to first order [tuned]
+_SUSPECT = 1e-3  # the ‖g‖‖x‖/|f| above which success must wait [tuned]
 _LEAST_STEPS, _STILL = 6, 1e-4  # that x must stay put for, within this share of ‖x‖ [tuned]
 
 

@@ -8,7 +8,8 @@ from ..algebra import ROUNDING, InPlaceOperator, OperatorLike, Vector
 from ..evaluation import Evaluator, Point, Resumable, entries
 
 _LEAST_STEP = 1e-10  # the share of ‖x‖ below which a step shows no curvature [rounding]
-_PROBE, _ZERO_SIZE = 1e-6, 1e-3  # a probe's relative step; the size of an entry that is 0 [tuned]
+_PROBE = 1e-6  # the relative step that measures ∇²f [tuned]
+_ZERO_SIZE = 1e-3  # the size that an entry of zero counts as [tuned]
 _DROWNED = 1e-6  # the share of f's size that the curvature's rounding error may reach [tuned]
 _MOST_EXCESS = 1e3  # of ∇²L over ∇²f, where it has been measured anew [tuned]
 
@@ -24,7 +25,7 @@ class Curvature(Resumable):
 
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator = evaluator
-        self.along_step = 0.0  # the gain of ∇²L along the last step
+        self.along_step = 0.0  # ‖Δ∇L‖/‖Δx‖ of the last step
         self._of_objective, self._probed_norm = 0.0, -1.0  # not yet
 
     def size(self, point: Point) -> float:

@@ -18,7 +18,7 @@ from .steps import Steps
 
 HORIZON = 1e21  # the growth of ‖x‖ at which a search ends, for the loop to judge [cap]
 _MOST_IDLE_STEPS = 30  # in a row, before a solve stalls [cap]
-_LAST = 6.0  # ‖g‖ over its target, from which one good step may do [tuned]
+_LAST = 6.0  # ‖g‖ over its target, below which a step may be the last [tuned]
 _SINGULAR = (
     "The Jacobian is rank deficient, or too ill-conditioned to solve with, and a reduced method "
     "needs its right inverse. InexactNewton does not."

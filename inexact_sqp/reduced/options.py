@@ -169,8 +169,8 @@ class PiecewiseLineSearch(ReducedDriver):
 
         `options` override these settings. docs/reduced.md lists the departures.
         """
-        section_5: dict[str, Any] = {"norm": "l1", "update_criterion": "published"}
-        return cls(**(_PUBLISHED | section_5 | {"first_step": 1.5e-3} | options))
+        section_5: Any = {"norm": "l1", "update_criterion": "published", "first_step": 1.5e-3}
+        return cls(**(_PUBLISHED | section_5 | options))
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -12,7 +12,8 @@ from .probes import MOST_TRIALS, Probes
 
 _MARGIN = 100  # σ₁ over the margin of (4.2) [Gilbert 1997, section 5]
 _GOOD_GAIN = 4  # a restoration must lower ‖c‖ by its length over this [tuned]
-_BASE, _RANGE = 10.0, (1e-300, 1e300)  # S(·) rounds up to powers of this [Gilbert 1988]
+_BASE = 10.0  # S(·) rounds up to powers of this [Gilbert 1988]
+_RANGE = (1e-300, 1e300)  # what it takes the logarithm of [rounding]
 Norm: TypeAlias = Literal["l2", "l1"]
 
 

@@ -61,7 +61,7 @@ class Probes:
     def way_left(self, frame: Frame, tangent: Vector) -> Estimate | None:
         """The step to the Lagrangian's minimum along the tangent, however far away that is.
 
-        H can be far too small in a flat direction that no step has taken yet. None: f falls on.
+        H can be far too small in a flat direction that no step has taken yet. None: no minimum.
         """
         self._curvature.renew_if_stale(frame)
         slope, noise = frame.space.dot(frame.lagrangian_gradient, tangent), self.noise(frame, 0.0)

@@ -13,7 +13,7 @@ from .probes import MOST_TRIALS, Probes
 
 SAFEGUARD = 0.1  # ε_I of Gilbert (1997), section 3.4, who gives no value [tuned]
 _MOST_CORRECTIONS, _CONTRACTION = 6, 0.7  # chord steps, and how fast they must shrink [tuned]
-_NEGLIGIBLE = 0.1  # a correction of this share of the step leaves nothing that spoils γ [tuned]
+_NEGLIGIBLE = 0.1  # corrections may stop below this share of the step [tuned]
 _NEAR = 3  # the step over ‖A⁻c‖, from which corrections aim at c = 0 [tuned]
 
 
@@ -41,7 +41,7 @@ class Search:
     def __init__(self, probes: Probes, frames: Frames, corrects: bool) -> None:
         self._probes, self._frames, self._corrects = probes, frames, corrects
         self.met_singularity = False
-        self.goal = math.inf  # a ‖c‖ that corrections should reach, even if it spoils nothing
+        self.goal = math.inf  # the ‖c‖ that corrections must reach before they stop
 
     def along(
         self, frame: Frame, rule: PenaltyRule, line: Line, contraction: float | None = None

@@ -18,7 +18,8 @@ _BOTTOMLESS = 1e100  # the growth of −f that counts as infinite [tuned]
 _AWAY, _LARGE = 100, 1e4  # a growth, and an entry of x, from which a success is doubted [tuned]
 _NO_BOUND = 1e19  # a bound that stands for none [as in Ipopt]
 _NOISY = 1e9  # the growth of ‖x‖ or ‖c‖ from which rounding may mislead [rounding]
-_CREEP, _VAST = 60, 1e6  # iterations of a creep; a ratio that leaves no doubt [tuned]
+_CREEP = 60  # the iterations over which slow progress is judged [tuned]
+_VAST = 1e6  # a ratio that is decisive [tuned]
 _CLEAR = 10  # a ratio of changes of f that is no accident [tuned]
 _RAY_STEPS, _SAME_SLOPE = 10, 0.99  # steps along a ray, and the share of ‖∇L‖ they keep [tuned]
 _HIDDEN = 1e3  # the multiple of its rounding error within which c may hide a contradiction [tuned]
@@ -73,10 +74,10 @@ class Divergence:
         if point.infeasibility <= _HIDDEN * point.c_noise:
             return self._was_feasible or is_last  # for `has_feasible_point` to decide
         slope, size = slope_of_violation(point)
-        # Large entries of x that c does not depend on are no excuse, unless c has grown with them.
+        # Count only the entries of x that c depends on, unless c has grown too.
         if _has_c_grown(history):
             size = point.x_norm
-        return point.c_flatness >= _VAST and slope * size >= _VAST * point.infeasibility
+        return point.c_relative_slope >= _VAST and slope * size >= _VAST * point.infeasibility
 
 
 def _has_c_grown(history: list[Record]) -> bool:

@@ -20,7 +20,8 @@ _MOST_RETREATS = 20  # halvings of a step that ends where a derivative is not fi
 _FLAT = 1e-4  # the relative slope of ‖c‖ at which a stall is put down to infeasibility [tuned]
 _FALLEN = 0.999  # the share of its largest value below which ‖c‖ has fallen [tuned]
 _RECENT, _LONG = 4, 100  # the last steps, and the Krylov iterations that make one long [tuned]
-_UNFINISHED, _SLOW = 500, 50  # too many iterations for an unfinished step; for a mean one [tuned]
+_UNFINISHED = 500  # Krylov iterations of an unfinished step that show a stuck solver [tuned]
+_SLOW = 50  # and those of the mean step, despite a preconditioner [tuned]
 
 Callback: TypeAlias = Callable[[Iterate], bool | None]
 
@@ -56,7 +57,7 @@ class Iteration(Resumable, abc.ABC):
 
     @property
     def is_regularized(self) -> bool:
-        return False  # or its steps aim at another c than zero
+        return False  # True while steps solve relaxed constraints
 
     @abc.abstractmethod
     def __call__(self, point: Point, targets: Targets) -> Move:
@@ -208,7 +209,7 @@ class Loop:
     def _is_c_least(self) -> bool:
         """Whether ‖c‖ has fallen to where it is flat. A flat start may well be a maximum."""
         worst = max(record.infeasibility for record in self._journal.history)
-        return self._point.infeasibility < _FALLEN * worst and self._point.c_flatness <= _FLAT
+        return self._point.infeasibility < _FALLEN * worst and self._point.c_relative_slope <= _FLAT
 
     def _show(self) -> None:
         if self._monitor.table:

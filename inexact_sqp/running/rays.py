@@ -8,9 +8,12 @@ from ..algebra import ROUNDING, Vector
 from ..evaluation import Point, Values
 
 _DECADES = tuple(10.0**power for power in range(20))  # lengths to try, as multiples of x [cap]
-_STEP, _VISIBLE = 1e-3, 4  # the least relative step; and its change of f over f's error [tuned]
-_GROWTH, _NOISE = 10, 1e6  # c may grow so much faster than x, from so many rounding errors [tuned]
-_JITTER, _SLIGHT = 1e-7, 1e-3  # a random relative step, and its most share of a real rise [tuned]
+_STEP = 1e-3  # the least relative step along the ray [tuned]
+_VISIBLE = 4  # the change of f that a step must cause, over f's rounding error [rounding]
+_GROWTH = 10  # how much faster than x the violation may grow [tuned]
+_NOISE = 1e6  # the least violation that this growth starts from, in rounding errors [tuned]
+_JITTER = 1e-7  # the relative length of a random step [tuned]
+_SLIGHT = 1e-3  # the share of a rise that the random step may cause, if it is a minimum [tuned]
 
 
 def falls_on(point: Point, slight: float) -> bool:

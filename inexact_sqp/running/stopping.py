@@ -18,7 +18,8 @@ _FAR, _FAR_SHARE = 1e6, 1e-4  # ‖∇L‖ that is far from rounding, over that 
 _ENERGY, GAP = 100, 10  # dᵀW d and the duality gap at which f has settled, over tol·|f| [tuned]
 _SHORT = 0.2  # the share of ‖x‖ up to which a step is short [tuned]
 _FINER = 100  # how much finer than tol a large entry of x must have settled [tuned]
-_LEAST_TOL, _ROW_REACH = 100 * ROUNDING, 10  # a row is met within so many tol·‖x‖ [rounding]
+_LEAST_TOL = 100 * ROUNDING  # the tol below which single rows cannot be judged [rounding]
+_ROW_REACH = 10  # a row counts as met if a move of this many tol·‖x‖ meets it [tuned]
 _SPREAD = 10  # of the sizes of entries that have the same units [tuned]
 
 
@@ -102,13 +103,13 @@ class RelativeTest(StoppingTest):
         gap = abs(space.dot(point.multipliers, point.c))  # what feasibility would cost in f
         gap += point.complementarity
         if abs(estimate.energy) <= _ENERGY * allowed and gap <= GAP * allowed:
-            # A constant in f must not pass off long steps that still gain much, as on −log x.
+            # A constant in f must not make a long step look converged, as on −log x.
             is_short = space.norm(estimate.direction) <= _SHORT * self._size(point)
             fall = abs(point.f - self._first_f)
             if is_short or abs(estimate.energy) <= _ENERGY * self._tol * fall:
                 reach = math.sqrt(self._tol) * _entry_sizes(point)
                 return _is_near_constraints(point, reach)
-        # Where f is near 0, x has to tell, and entry by entry, since its units may be mixed.
+        # Where f is near 0, test the step itself, entry by entry, as x's units may be mixed.
         unit = min(max(space.max_norm(point.x), self._tol * min(self._largest_x, 1.0)), 1.0)
         allowance = math.sqrt(self._tol) * unit + max(self._tol / _FINER, ROUNDING) * np.abs(
             point.x

@@ -7,7 +7,8 @@ from ..evaluation import Point, Values
 from ..primal_dual import PrimalDualSystem, Solvers, hidden_negative_curvature, smooth_slope
 from .direction import Direction
 
-_MOST_SHIFTS, _GROWTH = 20, 4  # of B in one step; and the shift's least growth [tuned]
+_MOST_SHIFTS = 20  # of B in one step [cap]
+_GROWTH = 4  # the least growth of the shift [tuned]
 _FULL, _ROUGH = (1e-13, 1e-13), (1e-4, 1e-3, 1e-3)  # reductions by a solve and refinements [tuned]
 _ERROR = 0.01  # the share of the model's decrease, or of c, that the residual may take [tuned]
 LEFT = 0.1  # the share of ‖c‖ that a consistent linearization may leave [tuned]

@@ -160,19 +160,21 @@ class DenseSubproblem:
         """The least costᵀt with t ≥ 0 and lower + below · t ≤ A d ≤ upper + above · t."""
         from scipy.optimize import linprog  # slow to import, and seldom needed
 
-        rows = np.block([[self._a, -above], [-self._a, below]])
-        sides = np.concatenate([self._upper, -self._lower])
-        scale, unit = self._point.infeasibility or 1.0, cost.max()
-        is_finite = np.isfinite(sides)
-        lengths = np.abs(rows[is_finite]).max(axis=1, initial=0.0)
-        lengths[lengths == 0] = 1.0
-        bounds = [*zip(self._box[0] / scale, self._box[1] / scale, strict=True)]
-        answer = linprog(
-            np.concatenate([np.zeros(self._point.n), cost / unit]),
-            A_ub=rows[is_finite] / lengths[:, np.newaxis],
-            b_ub=sides[is_finite] / lengths / scale,
-            bounds=bounds + [(0, None)] * cost.size,
-        )
+        lengths = np.abs(self._a).max(axis=1, keepdims=True)
+        lengths = np.tile(np.where(lengths > 0, lengths, 1.0), (2, 1))
+        rows = np.block([[self._a, -above], [-self._a, below]]) / lengths
+        # HiGHS's tolerances are absolute, so it gets rows, columns and violations of size one.
+        n, scale = self._point.n, np.abs(np.tile(self._point.c, 2) / lengths.ravel()).max() or 1.0
+        sides = np.concatenate([self._upper, -self._lower]) / lengths.ravel() / scale
+        sizes = np.abs(rows[:, n:]).max(axis=0)
+        rows[:, n:] /= (sizes := np.where(sizes > 0, sizes, 1.0))
+        bounds = [
+            *zip(*(side / scale for side in self._box), strict=True),
+            *[(0, None)] * cost.size,
+        ]
+        is_finite, unit = np.isfinite(sides), (cost / sizes).max()
+        cost = np.append(np.zeros(n), cost / sizes / unit)
+        answer = linprog(cost, rows[is_finite], sides[is_finite], bounds=bounds)
         return float(answer.fun * scale * unit) if answer.success else np.inf
 
     def _direction(self, solution: Vector, multipliers: Vector) -> Direction:

@@ -30,7 +30,7 @@ _LEAST_INITIAL = 100  # the true ‖∇²L‖ over the least ‖B₀‖, since �
 _MOST_SHIFTS = 3  # in a row, before B starts anew: an indefinite B seldom recovers [tuned]
 _LATER = 100  # the growth of the threshold for a runaway λ, lest resets form a cycle [tuned]
 _SHRINK = 4  # the most that the trust region shrinks by in a step [tuned]
-_WELL_MET = 1e3  # the target over ‖c‖, from which REQP may claim success [tuned]
+_WELL_MET = 1e3  # REQP succeeds only once ‖c‖ is its target divided by this [tuned]
 _POLE_GAP, _GAP_NOISE = 1e-4, 1e-12  # the duality gap at a pole, over |f| and ‖∇f‖‖x‖ [tuned]
 _INCONSISTENT = (
     "The linearized constraints are inconsistent. Check that the constraints can be met, or try "
@@ -177,7 +177,7 @@ class GuardedIteration(VariableMetricIteration):
 
 
 def _estimate(point: Point, descent: Descent, targets: Targets) -> Estimate | None:
-    """The step as a measure of the way left, unless something held it back."""
+    """The step as an estimate of x* − x, unless something held it back."""
     direction = descent.direction
     left = point.space.norm(direction.violation)
     if direction.is_held_back or left > max(targets.infeasibility, LEFT * point.infeasibility):

@@ -109,14 +109,10 @@ class VariableMetric(Driver):
         update = self.update, self.scale, memory, self.augmentation, self.initial_hessian
         kind, steering, search = _GUARDED if self.safeguards else _PUBLISHED
         remedies = Remedies(self.second_order_correction, self.watchdog, monitor.poll)
-        iteration = kind(
-            SecantModel(evaluator, *update),
-            None if is_dense else Solvers(evaluator.problem, monitor),
-            self.max_inner_iterations,
-            steering(self.direction),
-            search(self.sufficient_decrease, remedies),
-            self.trust_radius or math.inf,
-        )
+        solvers = None if is_dense else Solvers(evaluator.problem, monitor)
+        subproblems = SecantModel(evaluator, *update), solvers, self.max_inner_iterations
+        steps = steering(self.direction), search(self.sufficient_decrease, remedies)
+        iteration = kind(*subproblems, *steps, self.trust_radius or math.inf)
         evaluator.hessian_model = iteration.hessian
         return iteration
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..algebra import ROUNDING, Vector
 from ..evaluation import Point, Resumable, Values, entries
-from ..globalization import Accepted, Corrections, Remedies
+from ..globalization import Accepted, Corrections, IdleSteps, Remedies
 from ..globalization.line_search import SHORTEST
-from ..globalization.progress import IdleSteps, objective_noise
+from ..globalization.progress import objective_noise
 from .direction import Direction, Subproblem
 from .steering import Descent, overshoot
 

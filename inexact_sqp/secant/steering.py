@@ -21,7 +21,8 @@ _RAISE, _MOST_RAISES = 10, 16  # the factor on a penalty that is too small; and 
 _AT_WEIGHT = 1 - 1e-9  # |λ| over its weight, from which a row is left violated [rounding]
 _STIFFEST = 1e14  # ζ, relative to ‖B‖ / ‖A‖² [rounding]
 _LEFT = 0.75, 1.0, 1.0  # the shares of ‖c‖ that REQP may leave, as ζ is raised [tuned]
-_LONGEST, _DRIFT = 10, 10  # a step's most multiple of x; ‖A‖‖d‖ over a negligible c [tuned]
+_LONGEST = 10  # the largest ‖d‖/‖x‖ that is trusted [tuned]
+_DRIFT = 10  # ‖A‖‖d‖ over a violation that is negligible beside it [tuned]
 _DIFFERENT = 1.5  # ‖λ‖ over REQP's, from which the constraints are nearly inconsistent [tuned]
 _TINY = 0.01  # a step length that shows that the linearization has misled [tuned]
 
@@ -87,20 +88,20 @@ class Steering(Resumable):
         return self._weighted("xi", point, direction) if direction else None
 
     def linf(self, point: Point, subproblem: Subproblem) -> Descent | None:
-        """(5.9), with ζ raised until the share of each violation that goes is as in (5.5)."""
+        """(5.9), with ζ raised until each violation falls by at least 0.9 ξ̃."""
         assert isinstance(subproblem, DenseSubproblem)
         if exact := subproblem.exact():
             return self._weighted("qp", point, exact)  # the same, for a large ζ
-        if (share := subproblem.largest_share(is_band=True)) <= _LEAST_SHARE:
-            return None
         zeta = float(self._current_weights(point) @ np.abs(point.c))
+        if not zeta or (share := subproblem.largest_share(is_band=True)) <= _LEAST_SHARE:
+            return None
         for raises in range(_MOST_RAISES):
             if (found := subproblem.linf(_RAISE**raises * zeta)) and found[1] <= 1 - _SHARE * share:
                 return self._weighted("linf", point, found[0])
         return None
 
     def l1(self, point: Point, subproblem: Subproblem) -> Descent | None:
-        """(5.1), with the weights raised until no violation is left, or half of what can go is."""
+        """(5.1), with the weights raised until all of the violation goes, or half of what can."""
         assert isinstance(subproblem, DenseSubproblem)
         weights = measure = self._current_weights(point)
         if (exact := subproblem.exact()) and overshoot(point, exact) <= 1:

@@ -38,10 +38,8 @@ def problem(
     first = _as_start(tools, start, "start")
     x0 = first.ravel()
     f = _flattened(tools, objective, "objective(x)", [first], size=1)
-    functions: dict[str, Any] = {
-        "objective": tools.compile(f),
-        "gradient": tools.compile(tools.gradient(f)),
-    }
+    functions: dict[str, Any] = {"objective": tools.compile(f)}
+    functions["gradient"] = tools.compile(tools.gradient(f))
     if constraints is None:
         hessian = Derivative(tools, tools.gradient(f), is_symmetric=True)
         functions["hessian"] = lambda x, multipliers: hessian(x)

@@ -21,15 +21,8 @@ def check_mesh(grid: int, dim: int) -> None:
 
 def along_axes(matrix: Any, dim: int) -> list[Any]:
     """A one-dimensional operator, applied along each axis in turn."""
-    grid = matrix.shape[1]
-    return [
-        sparse.kron(
-            sparse.kron(sparse.eye_array(grid**axis), matrix, format="csr"),
-            sparse.eye_array(grid ** (dim - 1 - axis)),
-            format="csr",
-        )
-        for axis in range(dim)
-    ]
+    eyes = [sparse.eye_array(matrix.shape[1] ** axes) for axes in range(dim)]
+    return [kronecker([eyes[axis], matrix, eyes[-1 - axis]]) for axis in range(dim)]
 
 
 def kronecker(factors: list[Any]) -> Any:

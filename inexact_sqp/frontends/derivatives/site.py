@@ -88,15 +88,12 @@ class Site:
 
         of_f = images(np.zeros(self._values.c.size), self._hessian_pairs[0])
         claims = {F_HESSIAN: Claim("∇f", self._gradient_at, of_f)}
-        if (multipliers := self._multipliers) is not None:
-            of_both = images(multipliers, self._hessian_pairs[1])
+        if (weights := self._multipliers) is not None:
+            of_both = images(weights, self._hessian_pairs[1])
             with np.errstate(invalid="ignore"):
                 of_c = of_both[0] - of_f[0]
-            claims[C_HESSIAN] = Claim(
-                "Aᵀλ",
-                lambda values: self._jacobian_at(values).rmatvec(multipliers),
-                [of_c, *of_both, *of_f],
-            )
+            rates = [of_c, *of_both, *of_f]
+            claims[C_HESSIAN] = Claim("Aᵀλ", lambda v: self._jacobian_at(v).rmatvec(weights), rates)
         return claims
 
     def _gradient_at(self, values: Values) -> Vector:

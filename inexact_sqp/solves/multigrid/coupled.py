@@ -65,11 +65,8 @@ def _inverse(matrix: Vector, coupling: Pairs) -> Vector:
 
 @kernel
 def _move(first: Vector, second: Vector, pairs: Pairs, factors: Any, is_joining: bool) -> None:
-    spread(
-        _move_part,
-        partition(pairs.size, 2 * pairs.size),
-        (first, second, pairs, factors, is_joining),
-    )
+    edges = partition(pairs.size, 2 * pairs.size)
+    spread(_move_part, edges, (first, second, pairs, factors, is_joining))
 
 
 @piece

@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 
 from inexact_sqp import VariableMetric
 from inexact_sqp.evaluation import Evaluator, Point, Structure
+from inexact_sqp.problem import Problem
 from inexact_sqp.secant.inequalities import DenseSubproblem
 from tests.problems import altered, first_step, parabola, quadratic
 
@@ -96,3 +97,19 @@ def test_5_9_prices_the_ratio_at_zeta():
     point = Point(evaluator, evaluator.values(np.zeros(1)), np.zeros(1))
     direction, ratio = DenseSubproblem(point, np.eye(1), np.inf, is_measured=False).linf(8.0)
     assert (direction.d[0], ratio) == pytest.approx((1, 0.75), abs=2e-3)
+
+
+@pytest.mark.parametrize("direction", ["xi", "xi-band", "linf", "l1"])
+@pytest.mark.parametrize(("c", "x"), [(1e10, 1), (1e-10, 1), (1, 1e10)])
+def test_the_largest_share_does_not_depend_on_units(direction, c, x):
+    """v² ≥ 4 cannot be met from 0.1 by a linear step that stays below 3."""
+    problem = Problem(
+        objective=lambda v: v @ v / x**2,
+        gradient=lambda v: 2 * v / x**2,
+        constraints=lambda v: c * (v / x) ** 2,
+        jacobian=lambda v: [2 * c * v / x**2],
+        constraint_bounds=(4 * c, None),
+        bounds=(0, 3 * x),
+    )
+    result = VariableMetric(direction=direction).solve(problem, [0.1 * x])
+    assert result.success and result.x == pytest.approx(2 * x)
