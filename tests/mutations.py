@@ -41,8 +41,9 @@ MUTATIONS = {
         ("INS (4.3b): no bound", "self.beta * self.weight * c", "math.inf"),
         ("INS (4.5): no τ", "(1 - self.tau) * (", "("),
         ("INS (4.7c): no ψ", "self.psi * normal", "normal"),
-        ("INS: Test II never early", "(is_shifted and forcing >= self.kappa)", "False"),
-        ("INS: Test II always early", "(is_shifted and forcing >= self.kappa)", "True"),
+        ("INS: Test II never early", "is_shifted and forcing >= self.kappa", "False"),
+        ("INS: Test II always early", "is_shifted and forcing >= self.kappa", "True"),
+        ("INS: β stays loose", "min(self.beta, share)", "self.beta"),
     ],
     "newton/forcing.py": [("INS: linear forcing", "residual)) ** 2", "residual))")],
     "globalization/maratos.py": [

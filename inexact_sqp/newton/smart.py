@@ -76,13 +76,16 @@ class SmartTests(TerminationTests):
     def tightened(self, forcing: float, is_shifted: bool) -> Self:
         """κ becomes the forcing term η, and ε and β what allows the same residual.
 
-        A shifted step under the loosest η is far from the solution, and is no Newton step whose
-        accuracy would pay. There ε and β stay as they are, so Test II can end the solve early.
+        A shifted step under the loosest η is far from the solution. There ε stays as it is, so
+        Test II can end the solve early. β does not: a large ρ spoils the step's descent on f.
         """
         tests, c = super().tightened(forcing, is_shifted), self.weight * self.infeasibility
-        if not c or (is_shifted and forcing >= self.kappa):
+        if not c:
             return tests
-        return replace(tests, epsilon_and_beta=forcing * self.first_residual / c)
+        share = forcing * self.first_residual / c
+        if is_shifted and forcing >= self.kappa:
+            return replace(tests, beta=min(self.beta, share))
+        return replace(tests, epsilon_and_beta=share)
 
     @property
     def largest_residual(self) -> float:

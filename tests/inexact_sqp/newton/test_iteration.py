@@ -4,8 +4,10 @@ from itertools import count, pairwise
 
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 
-from inexact_sqp import InexactNewton
+from inexact_sqp import InexactNewton, Problem
 from inexact_sqp.newton.smart import SmartTests
 from inexact_sqp.primal_dual import PrimalDualSystem
 from operators import gallery
@@ -73,10 +75,32 @@ def test_kappa_is_eisenstat_and_walkers_second_choice(verdicts):
     assert min(expected) < 0.1
 
 
+def absorption_control(n):
+    """Steer y to a wave by the coefficient u² in K y + u² y = 1. It is not convex."""
+    stiffness = sparse.diags([-1, 2.5, -1], [-1, 0, 1], shape=(n, n))
+    target, weights = np.append(1 + np.sin(np.arange(n) / 7) / 2, [1] * n), np.repeat([1, 0.1], n)
+
+    def jacobian(x):
+        y, u = x[:n], x[n:]
+        blocks = [stiffness + sparse.diags(u**2), sparse.diags(2 * y * u)]
+        return aslinearoperator(sparse.hstack(blocks, format="csr"))
+
+    def hessian(x, multipliers):
+        mixed, diagonal = 2 * multipliers * x[n:], np.append(np.zeros(n), 2 * multipliers * x[:n])
+        return aslinearoperator(sparse.diags([mixed, weights + diagonal, mixed], [-n, 0, n]))
+
+    return Problem(
+        objective=lambda x: weights @ (x - target) ** 2 / 2,
+        gradient=lambda x: weights * (x - target),
+        constraints=lambda x: stiffness @ x[:n] + x[n:] ** 2 * x[:n] - 1,
+        jacobian=jacobian,
+        hessian=hessian,
+    )
+
+
 def test_two_ends_solves_early_far_from_the_solution(verdicts):
-    problem, x0 = gallery.diffusion_inverse(12, beta=1e-4)
-    result = InexactNewton().solve(problem, np.repeat([1.0, 2.0], x0.size // 2))
-    assert result.success
+    for x0 in np.random.default_rng(0).normal(1, size=(3, 300)):
+        assert InexactNewton().solve(absorption_control(150), x0).success
     assert {test for test, kappa, residual in verdicts if residual > 1.5 * kappa} == {"II"}
 
 

@@ -141,9 +141,15 @@ def test_the_forcing_term_tightens_both_tests_unless_the_step_is_shifted_and_far
     assert tests.tightened(0.0101, is_shifted=False).passed_by(trial) == "II"
     for is_shifted in False, True:
         assert tests.tightened(0.0099, is_shifted).passed_by(trial) is None
-    tests, trial = case([1, 1], [-4, 0], 3, [-2, 0], 9)  # ‖ρ‖ = 3 and ‖r‖ = 1
+    tests, trial = case([1, 1], [-4, 0], 3, [-2, 0], 6.49)  # ‖ρ‖ = 0.49 and ‖r‖ = 1
     assert tests.tightened(0.1, is_shifted=False).passed_by(trial) is None
     assert tests.tightened(0.1, is_shifted=True).passed_by(trial) == "II"
+
+
+def test_beta_follows_the_forcing_term_far_from_the_solution_too():
+    tests, trial = case([1, 1], [-4, 0], 3, [-2, 0], 6.51)  # ‖ρ‖ = 0.51, and ηR = 0.5
+    assert tests.passed_by(trial) == "II"
+    assert tests.tightened(0.1, is_shifted=True).passed_by(trial) is None
 
 
 def test_no_test_passes_a_residual_that_the_verdict_skips():
