@@ -142,7 +142,8 @@ def lowest_modes(system: System, solves: Solves, count: int) -> Vector:
         if not (np.isfinite(images).all() and 0 < lengths.min() <= lengths.max() < np.inf):
             raise np.linalg.LinAlgError("the cycle diverges")
         spread, axes = np.linalg.eigh(inner(basis, basis) / np.outer(lengths, lengths))
-        kept = spread > _DEPENDENT
+        if (kept := spread > _DEPENDENT).sum() < count:
+            raise np.linalg.LinAlgError("the cycle amplifies one mode above all others")
         frame = (axes[:, kept] / np.sqrt(spread[kept])).T / lengths  # makes the basis orthonormal
         values, vectors = np.linalg.eigh(frame @ inner(basis, images) @ frame.T)
         weights = vectors[:, :count].T @ frame

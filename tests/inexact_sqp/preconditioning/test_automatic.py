@@ -94,7 +94,7 @@ def test_the_gallery_without_hints(model):
 def test_networks_and_a_dense_row():
     problem, x0 = semilinear(40)
     mean = np.repeat([[1 / 1600, 0]], 1600, axis=1)
-    for case in network(40), network(12, 3), (with_rows(problem, mean, 0.5), x0):
+    for case in network(60), network(12, 3), (with_rows(problem, mean, 0.5), x0):
         assert_stationary(case[0], solve(*case), most_inner=60)
 
 
@@ -108,7 +108,7 @@ def test_narrow_problems_are_factorized():
 def test_a_factorization_takes_over_where_block_methods_are_slow():
     """Distributed control of Helmholtz's equation, which no block method suits."""
     matrix = SemilinearControl(40, 2).jacobian(np.zeros(3200))
-    matrix = matrix - 2000 * sparse.eye_array(1600, 3200)
+    matrix = matrix - 3000 * sparse.eye_array(1600, 3200)
     problem, x0 = quartic(matrix, 0, np.repeat([1, 1e-7], 1600), np.repeat([0.01, 0], 1600))
     result = solve(problem, x0)
     assert_stationary(problem, result, most_inner=130)

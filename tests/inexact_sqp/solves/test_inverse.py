@@ -1,6 +1,7 @@
 """The choice of solves for matrices of many kinds, against SuperLU."""
 
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pyamg
@@ -13,6 +14,7 @@ from inexact_sqp.algebra import Operator
 from inexact_sqp.solves import Budget, Inverse, System, solved
 from inexact_sqp.solves.choice import Choice
 from inexact_sqp.solves.factorization import Analysis
+from inexact_sqp.solves.multigrid import lowest_modes
 from inexact_sqp.solves.multigrid.components import find_components
 from operators import gallery
 
@@ -259,6 +261,12 @@ def test_a_matrix_of_no_kind_gives_finite_solves_or_is_doubted(seed):
     matrix = sparse.csr_array(matrix + sparse.diags_array(rng.normal(size=matrix.shape[0])))
     inverse, solves = fitted(matrix)
     assert inverse.is_in_doubt or error_left(solves, matrix, repeats=5) < 1e-2
+
+
+def test_modes_that_collapse_into_one_fail_as_a_set_up_may():
+    solves = SimpleNamespace(solve=lambda b, out: out.fill(b.sum()))
+    with pytest.raises(np.linalg.LinAlgError, match="one mode"):
+        lowest_modes(System.of(laplacian(10, 10), "c_y"), solves, 3)
 
 
 def test_the_clock_is_heeded_between_set_ups():
