@@ -18,6 +18,12 @@ def pytest_cmdline_main(config):
             os.environ.setdefault(name, "1")
 
 
+@pytest.fixture(autouse=True)
+def as_in_a_new_process(monkeypatch):
+    """Or a test's path would depend on whether an earlier one has loaded the kernels."""
+    monkeypatch.setattr("inexact_sqp.compiled.switch._are_loaded", lambda: False)
+
+
 @pytest.fixture(params=["numpy", "numba"])
 def path(request, monkeypatch):
     """Runs a test on both paths; the compiled one in three threads however small the problem."""

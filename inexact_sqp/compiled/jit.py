@@ -75,6 +75,11 @@ def reordering_piece(function: Callable[P, T]) -> Callable[P, T]:
     return piece(function, fastmath={"contract", "reassoc"})
 
 
+def borrowing_piece(function: Callable[P, T]) -> Callable[P, T]:
+    """One that allocates nothing. Counting references to many arrays can outweigh its work."""
+    return piece(function, _nrt=False)
+
+
 def inlined_piece(function: Callable[P, T]) -> Callable[P, T]:
     """One that may take a piece as an argument, and leave its caller fit for the cache."""
     compiled: Callable[P, T] = numba.njit(inline="always")(function)

@@ -12,6 +12,8 @@ from .signals import uninterrupted
 
 SWITCH = "INEXACT_SQP_FAST"
 LARGE = 100_000  # entries of a vector from which the kernels repay the import of numba
+MEDIUM = 10_000  # and from which they are quicker once it is loaded
+LOADING = 0.5  # seconds that the import and the kernels take, from disk
 ROW = 3  # entries of a matrix that count as one of a vector
 OLDEST_NUMBA = 0, 61  # as the extra declares
 MOST_THREADS = ContextVar("MOST_THREADS", default=sys.maxsize)  # where ranks share the cores
@@ -19,10 +21,17 @@ MOST_THREADS = ContextVar("MOST_THREADS", default=sys.maxsize)  # where ranks sh
 
 def load_kernels(module: str, size: int, nonzeros: int = 0) -> ModuleType | None:
     """The named module of numba kernels, or None where vectors or a matrix are left to NumPy."""
+    size = max(size, nonzeros // ROW)
+    return kernels_if(module, repay=size >= LARGE, are_quicker=size >= MEDIUM)
+
+
+def kernels_if(module: str, repay: bool, are_quicker: bool) -> ModuleType | None:
+    """The same, if they repay their loading, or if they are quicker and that is done."""
     setting = os.environ.get(SWITCH) or "auto"
     if setting not in ("auto", "0", "1"):
         raise ValueError(f"{SWITCH}: expected 'auto', '0' or '1', got {setting!r}")
-    if setting == "0" or (setting == "auto" and max(size, nonzeros // ROW) < LARGE):
+    is_wanted = are_quicker and (repay or _are_loaded())
+    if setting == "0" or (setting == "auto" and not is_wanted):
         return None
     if obstacle := _obstacle():
         if setting == "1":
@@ -34,6 +43,10 @@ def load_kernels(module: str, size: int, nonzeros: int = 0) -> ModuleType | None
         return None
     _imported("inexact_sqp.compiled.team").assemble(MOST_THREADS.get())
     return _imported(module)
+
+
+def _are_loaded() -> bool:
+    return "inexact_sqp.compiled.team" in sys.modules
 
 
 @cache

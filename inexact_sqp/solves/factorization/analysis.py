@@ -12,7 +12,7 @@ from scipy import sparse
 from ...algebra import Csr, Vector
 from ...compiled.deadline import check_time
 from .cost import Cost
-from .factors import Factors, bounded_lu, fast_lu, noise
+from .factors import Compiled, Factors, bounded_lu, fast_lu, is_accurate, is_symmetric, noise
 from .graph import column_counts, graph_of, has_same_pattern, minimum_degree, with_entries
 from .pivots import equilibration, pivot_rows
 
@@ -58,6 +58,7 @@ class Analysis:
         # An unknown that waits for its leader gets its pivot from the elimination.
         self._pivots = abs(self._prepared(matrix)[0].diagonal()) * (leaders == own)[order]
         self._is_fast = is_matched and self.cost.flops > _LONG_COLUMNS * self.cost.entries
+        self._compiled = Compiled() if is_matched else None
 
     @np.errstate(all="ignore")
     def fits(self, matrix: Csr) -> bool:
@@ -86,11 +87,26 @@ class Analysis:
             fresh = Analysis(matrix)
             if fresh.cost.entries <= _PIVOTING_FILL * self.cost.entries:
                 return fresh.factorize(matrix, signs, poll)
+        if found := self._without_pivoting(scaled, row_scales, column_scales):
+            return found
         # Nothing bounds the fill of `fast_lu`, so it needs every pivot that was planned.
         check_time()
         lu = fast_lu(scaled) if self._is_fast and not lost else None
         lu = lu or bounded_lu(scaled, lambda: self._shift(scaled, signs), self._most_fill, poll)
         return Factors(lu, self._rows, self._columns, row_scales, column_scales)
+
+    def _without_pivoting(self, scaled: Csr, rows: Vector, columns: Vector) -> Factors | None:
+        """From the scaled matrix and its scales. A symmetric one takes half the work."""
+        if not (self._compiled and (factorize := self._compiled.factorizer(self.cost))):
+            return None
+        ratio = np.sqrt(columns / rows)
+        balanced = _scaled(scaled, 1 / ratio, ratio)
+        if is_alike := is_symmetric(balanced):
+            scaled, rows, columns = balanced, rows * ratio, columns / ratio
+        if (lu := factorize(scaled, is_alike)) and is_accurate(lu, scaled):
+            return Factors(lu, self._rows, self._columns, rows, columns)
+        self._compiled = None  # later matrices are likely to need pivoting too
+        return None
 
     def _shift(self, scaled: Csr, signs: Vector | None) -> Csr:
         if signs is None:  # the identity would leave Jordan blocks nearly singular

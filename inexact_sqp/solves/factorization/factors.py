@@ -1,14 +1,16 @@
-"""SuperLU's factors of a matrix that is already scaled and ordered, checked by a solve."""
+"""The factors of a matrix that is already scaled and ordered, checked by a solve."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from ...algebra import Csr, Indices, Vector
+from ...compiled.switch import LOADING, MEDIUM, kernels_if
+from .cost import Cost
 from .graph import graph_of, with_entries
 
 # Added in turn to a singular matrix. Even the least would blur a fine mesh's smooth modes.
@@ -18,15 +20,21 @@ _NOISE = 1e-11  # far above rounding, and in random directions, which smooth mod
 _RESIDUAL = 1e-5  # that a solve may leave of a right-hand side of size 1,
 _BACKWARD_ERROR = 1e-12  # or this share of its solution, if the matrix is ill-conditioned
 _SINGULAR = 1e14  # a larger solution shows a matrix that is singular but for rounding
+_GROWTH = 10  # of that error, in factors without pivoting
+_SKEW = 1e-13  # the asymmetry that rounding explains
 # Keep the order. Wider panels and merged supernodes were slower.
 AS_ORDERED = dict(permc_spec="NATURAL", relax=1, panel_size=4, options={"SymmetricMode": True})
+
+
+class Triangles(Protocol):
+    def solve(self, b: Vector, trans: str = "N", /) -> Vector: ...
 
 
 @dataclass(frozen=True)
 class Factors:
     """The LU of A[rows][:, columns], scaled on both sides."""
 
-    lu: SuperLU
+    lu: Triangles
     rows: Indices
     columns: Indices
     row_scales: Vector
@@ -40,6 +48,36 @@ class Factors:
     def solve_transposed(self, b: Vector, out: Vector) -> None:
         solution = self.lu.solve((self.column_scales * b[..., self.columns]).T, "T")
         out[..., self.rows] = self.row_scales * solution.T
+
+
+class Compiled:
+    """Our own factorization, for matrices in one order. It is several times as fast as SuperLU."""
+
+    def __init__(self) -> None:
+        self._factorizer: Any = None
+        self._seconds = 0.0  # that SuperLU would have taken so far
+
+    def factorizer(self, cost: Cost) -> Any:
+        """For one more matrix, or None while SuperLU is to take them."""
+        self._seconds += cost.seconds
+        module = "inexact_sqp.solves.factorization.supernodal"
+        if self._factorizer is None and (
+            kernels := kernels_if(module, self._seconds >= LOADING, cost.entries >= MEDIUM)
+        ):
+            self._factorizer = kernels.Factorizer()
+        return self._factorizer
+
+
+def is_symmetric(matrix: Csr) -> bool:
+    """Of an equilibrated matrix, up to rounding."""
+    v = np.random.default_rng(0).standard_normal(matrix.shape[0])
+    return bool(np.abs(matrix @ v - v @ matrix).max(initial=0) <= _SKEW)
+
+
+def is_accurate(lu: Triangles, matrix: Csr) -> bool:
+    """As factors with pivoting would be."""
+    residual, size = _probe(lu, matrix)
+    return size < _SINGULAR and residual <= _GROWTH * _BACKWARD_ERROR * size
 
 
 def fast_lu(matrix: Csr) -> SuperLU | None:
@@ -85,7 +123,7 @@ def noise(matrix: Csr) -> Csr:
     return with_entries(graph, np.random.default_rng(1).standard_normal(graph.nnz))
 
 
-def _probe(lu: SuperLU, matrix: Csr) -> tuple[float, float]:
+def _probe(lu: Triangles, matrix: Csr) -> tuple[float, float]:
     """The largest entries of the residual and the solution for a random right-hand side."""
     b = np.random.default_rng(0).standard_normal(matrix.shape[0])
     x = lu.solve(b)

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import spilu
 from ...algebra import Csr, Indices, Mask, Vector
 from ...compiled.deadline import check_time
 from .cost import Cost
-from .factors import AS_ORDERED, Factors
+from .factors import AS_ORDERED, Compiled, Factors, Triangles
 from .graph import (
     column_counts,
     entry_rows,
@@ -57,6 +57,7 @@ class SymmetricAnalysis:
         self._graph = sparse.csr_array((size, size), dtype=bool)  # of all entries so far
         self._order, self._least_fill = np.arange(size), 0.0
         self._random = np.random.default_rng(0).uniform(-1, 1, size)
+        self._compiled = Compiled()
         self._lay_out(hessian, jacobian)
 
     def adapt(self, hessian: Csr, jacobian: Csr) -> None:
@@ -72,19 +73,27 @@ class SymmetricAnalysis:
         scales = _equilibration(matrix, order < n)
         matrix.data *= scales[matrix.indices] * np.repeat(scales, np.diff(matrix.indptr))
         pivots, signs = matrix.data[self._diagonal], np.where(order < n, 1.0, -1.0)
-        fill = self.cost.entries / matrix.nnz + 1
         for delta in _DELTAS:
             check_time()
             matrix.data[self._diagonal] = pivots + delta * signs
-            try:
-                lu = spilu(matrix, fill_factor=fill, **_COMPLETE, **AS_ORDERED)
-            except RuntimeError:  # a zero pivot
+            if (found := self._triangles(matrix)) is None:
                 continue
-            is_stable = np.abs(matrix @ lu.solve(b) - b).max() <= _STABLE
-            if is_stable and np.array_equal(lu.perm_r, lu.perm_c):
-                positive = int(np.count_nonzero(lu.U.diagonal() > 0))
+            lu, positive = found[0], int(np.count_nonzero(found[1] > 0))
+            if np.abs(matrix @ lu.solve(b) - b).max() <= _STABLE:
                 return SymmetricFactors(lu, order, order, scales, scales, delta * signs, positive)
         return None
+
+    def _triangles(self, matrix: Csr) -> tuple[Triangles, Vector] | None:
+        """The factors and Δ, unless a pivot is zero."""
+        if factorize := self._compiled.factorizer(self.cost):
+            own = factorize(matrix, is_symmetric=True)
+            return own and (own, own.pivots)
+        fill = self.cost.entries / matrix.nnz + 1
+        try:
+            lu = spilu(matrix, fill_factor=fill, **_COMPLETE, **AS_ORDERED)
+        except RuntimeError:
+            return None
+        return (lu, lu.U.diagonal()) if np.array_equal(lu.perm_r, lu.perm_c) else None
 
     def _lay_out(self, hessian: Csr, jacobian: Csr) -> None:
         """Find where each entry goes, so that no later matrix needs to be put together."""

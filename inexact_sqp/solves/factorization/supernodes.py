@@ -1,0 +1,88 @@
+"""The dense panels of a Cholesky factor, from its graph. This imports numba: go through `switch`."""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...algebra import Csr
+from ...compiled.jit import kernel
+
+Numbers: TypeAlias = NDArray[np.int32]
+
+WIDEST = 192  # columns of a panel
+_FEW_ZEROS, _ZERO_SHARE = 8, 0.08  # that a panel may store to be wider: so many, plus this share
+
+
+class Supernodes(NamedTuple):
+    firsts: Numbers  # each panel's first column, and the end of the last
+    starts: NDArray[np.int64]  # where each panel's rows begin
+    rows: Numbers  # ascending, and so with the panel's own columns first
+    offsets: NDArray[np.int64]  # where each panel's entries begin
+    owners: Numbers  # each column's panel
+
+
+def supernodes_of(graph: Csr) -> Supernodes:
+    """A postorder of the elimination tree gives the widest."""
+    size = graph.shape[0]
+    pattern = graph.indptr.astype(np.int64), graph.indices.astype(np.int32, copy=False)
+    parents, counts, owners, marks = np.empty((4, size), np.int32)
+    _find_owners(*pattern, parents, counts, owners, marks)
+    firsts = np.append(np.flatnonzero(np.diff(owners, prepend=-1)), size).astype(np.int32)
+    widths, lasts = np.diff(firsts).astype(np.int64), firsts[1:] - 1
+    heights = widths + counts[lasts] - 1
+    starts, offsets = (np.append(0, np.cumsum(sizes)) for sizes in (heights, heights * widths))
+    rows, above = np.empty(starts[-1], np.int32), owners[parents[lasts]]
+    _find_rows(*pattern, owners, above, starts[:-1].copy(), rows, marks)
+    return Supernodes(firsts, starts, rows, offsets, owners.copy())
+
+
+@kernel
+def _find_owners(
+    pointers: NDArray[np.int64],
+    indices: Numbers,
+    parents: Numbers,
+    counts: Numbers,
+    owners: Numbers,
+    marks: Numbers,
+) -> None:
+    """Row i of L is the union of the tree's paths from the entries of row i of A up to i."""
+    for i in range(parents.size):
+        parents[i], counts[i], marks[i] = i, 1, i
+        for at in range(pointers[i], pointers[i + 1]):
+            j = indices[at]
+            while j < i and marks[j] != i:
+                counts[j], marks[j] = counts[j] + 1, i
+                if parents[j] == j:
+                    parents[j] = i
+                j = parents[j]
+    node, width, entries = -1, 0, 0
+    for j in range(parents.size):
+        stored = (width + 1) * counts[j] + width * (width + 1) // 2
+        is_dense = stored - entries - counts[j] <= _FEW_ZEROS + _ZERO_SHARE * stored
+        if not (j and parents[j - 1] == j and width < WIDEST and is_dense):
+            node, width, entries = node + 1, 0, 0
+        owners[j], width, entries = node, width + 1, entries + counts[j]
+
+
+@kernel
+def _find_rows(
+    pointers: NDArray[np.int64],
+    indices: Numbers,
+    owners: Numbers,
+    above: Numbers,
+    ends: NDArray[np.int64],
+    rows: Numbers,
+    marks: Numbers,
+) -> None:
+    """The same paths, in the tree of panels."""
+    for i in range(owners.size):
+        own = owners[i]
+        rows[ends[own]], marks[own] = i, i
+        ends[own] += 1
+        for at in range(pointers[i], pointers[i + 1]):
+            node = owners[indices[at]]
+            while node < own and marks[node] != i:
+                rows[ends[node]], marks[node] = i, i
+                ends[node] += 1
+                node = above[node]
