@@ -21,7 +21,7 @@ def pytest_cmdline_main(config):
 @pytest.fixture(autouse=True)
 def as_in_a_new_process(monkeypatch):
     """Or a test's path would depend on whether an earlier one has loaded the kernels."""
-    monkeypatch.setattr("inexact_sqp.compiled.switch._are_loaded", lambda: False)
+    monkeypatch.setattr("inexact_sqp.compiled.switch._USED", set())
 
 
 @pytest.fixture(params=["numpy", "numba"])

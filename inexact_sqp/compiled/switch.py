@@ -16,6 +16,7 @@ MEDIUM = 10_000  # and from which they are quicker once it is loaded
 LOADING = 0.5  # seconds that the import and the kernels take, from disk
 ROW = 3  # entries of a matrix that count as one of a vector
 OLDEST_NUMBA = 0, 61  # as the extra declares
+_USED: set[str] = set()  # the modules of kernels that this process has loaded
 MOST_THREADS = ContextVar("MOST_THREADS", default=sys.maxsize)  # where ranks share the cores
 
 
@@ -30,7 +31,7 @@ def kernels_if(module: str, repay: bool, are_quicker: bool) -> ModuleType | None
     setting = os.environ.get(SWITCH) or "auto"
     if setting not in ("auto", "0", "1"):
         raise ValueError(f"{SWITCH}: expected 'auto', '0' or '1', got {setting!r}")
-    is_wanted = are_quicker and (repay or _are_loaded())
+    is_wanted = are_quicker and (repay or are_loaded())
     if setting == "0" or (setting == "auto" and not is_wanted):
         return None
     if obstacle := _obstacle():
@@ -42,11 +43,12 @@ def kernels_if(module: str, repay: bool, are_quicker: bool) -> ModuleType | None
     if _imported("numba").config.DISABLE_JIT:
         return None
     _imported("inexact_sqp.compiled.team").assemble(MOST_THREADS.get())
+    _USED.add(module)
     return _imported(module)
 
 
-def _are_loaded() -> bool:
-    return "inexact_sqp.compiled.team" in sys.modules
+def are_loaded() -> bool:
+    return bool(_USED) and os.environ.get(SWITCH) != "0"
 
 
 @cache

@@ -4,7 +4,7 @@ from .advice import Advice
 from .evaluator import NOISE_MARGIN, RUNAWAY, TINY_SYSTEM, Evaluator, Point, Values
 from .logbook import Logbook
 from .resumable import Resumable, State, entries
-from .revision import better_units, hidden_side_rows
+from .revision import better_units, hidden_side_rows, steep_side_rows
 from .state_solves import StateSolves
 from .structure import Structure, structure_of
 from .units import Units, over, times

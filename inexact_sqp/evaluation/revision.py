@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..algebra import Mask, Vector
+from ..algebra import Mask, Vector, gain
 from .evaluator import Point
 from .sizes import Sizes, sizes_of_rows, sizes_of_variables
 from .survey import Survey
@@ -17,6 +17,7 @@ from .units import Units, power_of_two
 
 _WRONG, _WRONG_ROWS = 100, 1e3  # the factor by which a variable's unit may be off; a row's [tuned]
 _PRECONDITIONED = 1e5  # and that of either under a preconditioner, which copes with them [tuned]
+_STEEP, _MATCH = 10, 0.3  # a side row's slope over the PDE's that is too much; and right [tuned]
 _SEEN = 1e-10  # a relative change of f or of a row that is no rounding error [rounding]
 _LINEAR = 0.3  # and one far above what the slopes promise for a short move [tuned]
 _LADDER = tuple(1e4**power for power in range(8))  # sizes to try where no slope is seen [cap]
@@ -105,6 +106,25 @@ def hidden_side_rows(point: Point, tol: float) -> Units:
     if not survey.space.any(is_hidden.any()):
         return Units()
     return Units(rows=power_of_two(np.where(is_hidden, sizes / largest, 1.0)))
+
+
+def steep_side_rows(point: Point) -> Units:
+    """Units for violated rows beside a PDE that would rule ‖c‖, and so every step.
+
+    A PDE's rows are steep only for rough vectors. Its slope on the adjoint is the one to match.
+    """
+    space, states = point.space, next(iter(point.evaluator.structure.blocks.values()))
+    is_violated, adjoint = point.c != 0, np.zeros(point.m)
+    is_violated[states], adjoint[states] = False, point.multipliers[states]
+    if not (
+        space.any(is_violated.any()) and (slope := gain(point.jacobian.rmatvec, adjoint, space))
+    ):
+        return Units()
+    ratios = Survey(point).row_norms(np.ones(point.n)) / slope
+    ratios[states] = 0
+    if not _STEEP < space.max_norm(ratios[is_violated]) < math.inf:
+        return Units()
+    return Units(rows=power_of_two(np.fmax(ratios / _MATCH, 1.0)))
 
 
 def _level(survey: Survey, values: Vector) -> Vector | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algebra import Box, InPlaceOperator, InPlaceProduct, Operator, Product, Vector
+from ..algebra import Box, InPlaceOperator, InPlaceProduct, Operator, Vector
 
 _MOST_EXPONENT = 400  # of two in a unit, so that the product of two units is a float [cap]
 
@@ -64,7 +64,7 @@ class Scaled(Operator):
     """diag(left) · given · diag(right)."""
 
     def __init__(self, left: Vector | None, given: Operator, right: Vector | None) -> None:
-        products = _product(right, given.matvec, left), _product(left, given.rmatvec, right)
+        products = _product(right, given.apply, left), _product(left, given.apply_transposed, right)
         super().__init__(InPlaceOperator(given.shape, *products), given.shape, given.name)
         self.given = given
 
@@ -73,10 +73,16 @@ def scaled(left: Vector | None, given: Operator, right: Vector | None) -> Operat
     return given if left is None and right is None else Scaled(left, given, right)
 
 
-def _product(first: Vector | None, apply: Product, last: Vector | None) -> InPlaceProduct:
+def _product(first: Vector | None, apply: InPlaceProduct, last: Vector | None) -> InPlaceProduct:
     def scaled_apply(v: Vector, out: Vector, factor: float, add: bool) -> None:
+        v = times(v, first)
+        if last is None:
+            return apply(v, out, factor, add)
+        apply(v, image := np.empty_like(out) if add else out, factor, False)
         with np.errstate(over="ignore", invalid="ignore"):  # callers look for inf and NaN
-            image = factor * times(apply(times(v, first)), last)
-            out[:] = out + image if add else image
+            image *= last
+            if add:
+                out += image
+        return None
 
     return scaled_apply

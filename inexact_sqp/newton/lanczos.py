@@ -89,11 +89,11 @@ class Lanczos:
         """The next pair from this vector, which is overwritten. Returns its length in G⁻¹."""
         point, space, count = self._point, self._point.space, self.iterations
         basis, images = self._basis[:count], self._images[:count]
-        if count:
-            space.add_rows(-space.dots(basis, image), images, image)
+        if count:  # the recurrence, which keeps the projection's error small
+            space.add_rows(-space.dots(basis[-2:], image), images[-2:], image)
         vector, multipliers = np.split(projected(point, self._projection, image, 0.0), [point.n])
         point.jacobian.apply_transposed(multipliers, image, -1.0, add=True)  # leaves G·vector
-        if count:  # again, for the errors of the projection
+        if count:  # against all, for rounding and the errors of the projection
             overlaps = -space.dots(basis, image)
             space.add_rows(overlaps, images, image)
             space.add_rows(overlaps, basis, vector)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..algebra import Vector
-from ..evaluation import Evaluator, Point, Units, Values, over, times
+from ..evaluation import Evaluator, Point, Units, Values, over, steep_side_rows, times
 from ..globalization import Estimate, Move, Stall
 from ..result import Status, Stop
 from .checkpoint import Checkpoint
@@ -99,10 +99,22 @@ class Course:
 
     def revise_units(self, is_last: bool = False) -> bool:
         """Begin a new stage at this point, if it calls for other units."""
-        old, stages = self.point, self.stages
-        if not stages.finds_units or self.revisions >= _MOST_REVISIONS:
+        if not self.stages.finds_units or self.revisions >= _MOST_REVISIONS:
             return False
-        if not (factors := stages.revised(old, self.estimate, is_last)):
+        return self._change_units(self.stages.revised(self.point, self.estimate, is_last))
+
+    def balance_side_rows(self) -> bool:
+        """The same for the rows beside a PDE alone, which costs nothing while they hold."""
+        evaluator = self.evaluator
+        is_free = (
+            evaluator.structure.has_side_constraints and evaluator.problem.constraint_scale is None
+        )
+        is_due = is_free and self.stages.is_guarded and not self.revisions
+        return is_due and self._change_units(steep_side_rows(self.point))
+
+    def _change_units(self, factors: Units) -> bool:
+        old, stages = self.point, self.stages
+        if not factors:
             return False
         self.revisions += 1
         old.release()

@@ -73,6 +73,7 @@ class Loop:
                 verdicts.on_distance(targets)
                 self._check_limits(max_iterations, is_stop_asked)
                 is_revised = self._is_review_due() and course.revise_units()
+                is_revised = is_revised or course.balance_side_rows()
                 if not is_revised and (stall := course.step(targets)):
                     verdicts.on_stall(stall, targets)
             if len(history) > count:

@@ -1,7 +1,7 @@
 """The objectives and state equations that several models share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
 
@@ -124,6 +124,7 @@ class CoefficientEquation:
     sample: Sparse
     law: Law
     loads: Vector
+    _latest: list[Vector] = field(default_factory=list, init=False, repr=False)
 
     def matrix(self, u: Vector) -> Sparse:
         return self.fixed + self._stiffness(self._weighted(u, 0))
@@ -173,12 +174,15 @@ class CoefficientEquation:
         return Form(self.test, self.sample)
 
     def _weighted(self, u: Vector, derivative: int) -> Vector:
-        return self.weights * self.law(self.sample @ u)[derivative]
+        """Values and derivatives are asked for at the same u, so the law is kept for that."""
+        if not (self._latest and np.array_equal(u, self._latest[0])):
+            self._latest[:] = u.copy(), *(self.weights * part for part in self.law(self.sample @ u))
+        return self._latest[1 + derivative]
 
     def _by_source(self, v: Vector) -> Vector:
         return v.reshape(self.loads.shape).T
 
     def _coupling(self, assemble: Form, fields: Vector, u: Vector) -> Sparse:
         slope = self._weighted(u, 1)
-        blocks = [assemble(slope * field) for field in fields.T]
+        blocks = [assemble(slope * one) for one in fields.T]
         return sparse.vstack(blocks, format="csr")

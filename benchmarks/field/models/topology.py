@@ -11,7 +11,7 @@ clamped on the left, and f pulls it down at the middle of its right side.
 """
 
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 from scipy import sparse
@@ -82,7 +82,7 @@ def _cantilever(basis: elements.Basis, lumped: Vector) -> tuple[Sparse, Vector]:
 
 
 def _penalized(power: int, density: Vector) -> tuple[Vector, Vector, Vector]:
-    lowest = (1 - VOID) * np.prod([density] * (power - 2), axis=0)  # far quicker than **
+    lowest = (1 - VOID) * reduce(np.multiply, [density] * (power - 2))  # far quicker than **
     return VOID + lowest * density**2, power * lowest * density, power * (power - 1) * lowest
 
 

@@ -7,11 +7,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from ...algebra import Csr, Indices
+from ...compiled.switch import MEDIUM, are_loaded
 from .graph import graph_of, is_crowded
 
 # Measured on one core, and rounded up.
 _BYTES_PER_ENTRY, _BYTES_PER_ROW = 15, 400
 _SECONDS_PER_ENTRY, _SECONDS_PER_FLOP, _SECONDS_PER_ROW = 7e-8, 1.6e-10, 4e-7
+_COMPILED = 4  # times as fast are our own kernels
 # Fitted to meshes in 2D and 3D: the largest separators cost these times width² and width³.
 _SEPARATOR_ENTRIES, _SEPARATOR_FLOPS = 25, 60
 ROUGHNESS = 3  # the factor by which `rough_cost` may be too high
@@ -39,6 +41,11 @@ class Cost:
     @property
     def seconds(self) -> float:
         """By fixed rates and not by a clock, so that decisions are repeatable."""
+        is_compiled = self.entries >= MEDIUM and are_loaded()
+        return self.superlu_seconds / (_COMPILED if is_compiled else 1)
+
+    @property
+    def superlu_seconds(self) -> float:
         overhead = _SECONDS_PER_ENTRY * self.entries + _SECONDS_PER_ROW * self.rows
         return overhead + _SECONDS_PER_FLOP * self.flops
 

@@ -59,7 +59,7 @@ class Compiled:
 
     def factorizer(self, cost: Cost) -> Any:
         """For one more matrix, or None while SuperLU is to take them."""
-        self._seconds += cost.seconds
+        self._seconds += cost.superlu_seconds
         module = "inexact_sqp.solves.factorization.supernodal"
         if self._factorizer is None and (
             kernels := kernels_if(module, self._seconds >= LOADING, cost.entries >= MEDIUM)

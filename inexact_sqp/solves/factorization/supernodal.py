@@ -21,6 +21,7 @@ _BLOCK = 12  # columns of a panel that are factorized between two dense products
 _LEAST_PRODUCT = 600  # multiplications, from which BLAS repays its call
 _BETWEEN_POLLS = 2e9  # multiplications between two looks at the clock
 _NARROW = 2  # columns, up to which a solve does not gather a panel's rows
+_I: Any = np.int64
 _U = np.uint64  # unsigned indices spare numba's test for negative ones, and let loops vectorize
 
 Columns = tuple[Numbers, Numbers, Vector]
@@ -104,10 +105,10 @@ def _factorize_panels(
     pivots: Vector,
     work: _Work,
 ) -> bool:
-    firsts, starts, rows, offsets, owners = nodes
+    firsts, starts, rows, offsets, _ = nodes
     places, waiting, following, used = work.places, work.waiting, work.following, work.used
     for node in range(start, stop):
-        first, width = np.int64(firsts[node]), np.int64(firsts[node + 1] - firsts[node])
+        first, width = _I(firsts[node]), _I(firsts[node + 1] - firsts[node])
         height = starts[node + 1] - starts[node]
         for i in range(height):
             places[rows[starts[node] + i]] = i
@@ -122,15 +123,15 @@ def _factorize_panels(
         # The sources are the waiting panels, then its own earlier blocks, then its own columns.
         done, is_block_due = 0, False
         while done < width:
-            source = np.int64(waiting[node])
+            source = _I(waiting[node])
             if source >= 0:
                 waiting[node] = following[source]
-                top = bottom = np.int64(used[source])
+                top = bottom = _I(used[source])
                 end = starts[source + 1] - starts[source]
                 while bottom < end and rows[starts[source] + bottom] < first + width:
                     bottom += 1
                 _wait(source, bottom, nodes, waiting, following, used)
-                left, right = 0, np.int64(firsts[source + 1] - firsts[source])
+                left, right = 0, _I(firsts[source + 1] - firsts[source])
             elif is_block_due:
                 source, top, bottom, left, right = node, done, min(done + _BLOCK, width), 0, done
             else:

@@ -1,4 +1,4 @@
-"""The dense panels of a Cholesky factor, from its graph. This imports numba: go through `switch`."""
+"""A Cholesky factor's dense panels, from its graph. This imports numba: go through `switch`."""
 
 from typing import NamedTuple, TypeAlias
 
