@@ -72,6 +72,7 @@ class FeasibleIteration(Resumable):
     fading: float = 1.0
     largest_residual: float = 0.0
     is_misfit_large: bool = True
+    storage: Vector | None = None  # for Lanczos's method
 
     saved = entries("idle_steps", "penalty", "radius", "largest_residual", "is_misfit_large")
     saved |= entries("last_gain", "fading")
@@ -142,9 +143,11 @@ class FeasibleIteration(Resumable):
         normal_length = math.sqrt(abs(space.dot(dual, point.c)))
         gradient = point.hessian.matvec(normal)
         gradient += point.lagrangian_gradient
-        most = max(_BASIS // int(space.largest(point.n)[0]), _LEAST_ITERATIONS)
-        limit = min(self.limit or most, most, _MOST_ITERATIONS)
-        lanczos = Lanczos(point, projection, gradient, limit)
+        if self.storage is None:  # only written rows take memory, and fresh ones are slow to write
+            most = max(_BASIS // int(space.largest(point.n)[0]), _LEAST_ITERATIONS)
+            limit = min(self.limit or most, most, _MOST_ITERATIONS)
+            self.storage = np.empty((2, limit + 1, point.n))
+        lanczos = Lanczos(point, projection, gradient, self.storage)
 
         weight = normal_length / (point.infeasibility or 1.0)
         tests = replace(tests, optimality=lanczos.first_residual, weight=weight)

@@ -40,14 +40,15 @@ def projected(point: Point, projection: Operator, dual: Vector, primal: Vector |
 
 
 class Lanczos:
-    """It keeps V and G V, for at most `limit` iterations, and reorthogonalizes."""
+    """It keeps V and G V as the rows of `storage`'s two halves, and reorthogonalizes."""
 
-    def __init__(self, point: Point, projection: Operator, gradient: Vector, limit: int) -> None:
+    def __init__(
+        self, point: Point, projection: Operator, gradient: Vector, storage: Vector
+    ) -> None:
         self._point, self._projection = point, projection
-        self._basis, self._images = np.empty((2, limit + 1, point.n))  # only written rows count
+        self._basis, self._images = storage
         self._diagonal, self._below = list[float](), list[float]()
         self.first_residual = self._last_length = self._append(gradient)
-        self._limit = limit
 
     @property
     def iterations(self) -> int:
@@ -55,7 +56,7 @@ class Lanczos:
 
     @property
     def has_ended(self) -> bool:
-        return self.iterations >= self._limit or not self._last_length > 0
+        return self.iterations + 1 >= len(self._basis) or not self._last_length > 0
 
     def advance(self) -> None:
         """One product with W, and one projection."""
