@@ -1,5 +1,6 @@
 """The Armijo search (4.8), and the further solves that the Maratos remedies ask of a step."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -17,6 +18,7 @@ from .smart import SmartTests
 from .step import Step
 
 _ROUGH = 0.05  # the relative residual of a correction [tuned]
+_OUT_OF_REACH = 10  # ‖c(x + d)‖ over ‖A‖‖d‖: 2, and a margin for the estimate of ‖A‖ [tuned]
 _MOST_RISE = 1e3  # of φ in a step through the funnel, over its predicted fall [tuned]
 _MOST_ITERATIONS, _MOST_PLAIN = 20, 200  # for a correction; without a preconditioner [cap]
 
@@ -85,6 +87,8 @@ def correction(step: Step[Any], solvers: Solvers, trial: Values) -> Vector | Non
         return None  # c's curvature is not what spoilt the step
     if point.evaluator.longest_step(step.direction) < 1:
         return None  # bounds spoilt it, and a correction would push against them again
+    if trial.infeasibility > _OUT_OF_REACH * point.jacobian_norm * math.sqrt(step.trial.square):
+        return None  # no d̂ that is shorter than d could halve it, and its solve may overflow
     residual = np.zeros(point.n + point.m)
     space.scale(-system.weight, trial.c, residual[point.n :])
     initial = space.norm(residual)

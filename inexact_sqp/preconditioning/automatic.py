@@ -132,7 +132,8 @@ class AutomaticPreconditioner:
     def _choose(self, point: Point, matrices: Matrices, was_long: bool) -> None:
         is_large, logbook = point.m > 0 and point.n + point.m > _SMALL, self._logbook
         self.is_hard = is_hard = is_large and _is_ill_conditioned(matrices.jacobian)
-        methods = self._on_mesh(point, matrices) if is_hard else []
+        is_quick = is_hard and self._can_factorize(matrices, _CYCLES * _QUICK)
+        methods = self._on_mesh(point, matrices) if is_hard and not is_quick else []
         iterations = math.inf if is_hard or was_long else _QUICK
         self.is_factorized = not methods and self._can_factorize(matrices, iterations)
         if self.is_factorized:

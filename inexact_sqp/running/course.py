@@ -105,11 +105,12 @@ class Course:
 
     def balance_side_rows(self) -> bool:
         """The same for the rows beside a PDE alone, which costs nothing while they hold."""
-        evaluator = self.evaluator
-        is_free = (
-            evaluator.structure.has_side_constraints and evaluator.problem.constraint_scale is None
-        )
-        is_due = is_free and self.stages.is_guarded and not self.revisions
+        structure, problem = self.evaluator.structure, self.evaluator.problem
+        if not structure.has_side_constraints or problem.constraint_scale is not None:
+            return False
+        # Once the state is kept solved, these rows are all of c.
+        is_solved = any(record.test == "state" for record in self.journal.history)
+        is_due = self.stages.is_guarded and not (self.revisions or is_solved)
         return is_due and self._change_units(steep_side_rows(self.point))
 
     def _change_units(self, factors: Units) -> bool:
