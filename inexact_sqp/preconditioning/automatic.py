@@ -109,7 +109,8 @@ class AutomaticPreconditioner:
     def _read(self, point: Point) -> None:
         self._matrices = self._plain = None  # free them first
         self._multipliers = point.multipliers
-        read = partial(formed, poll=point.evaluator.poll) if self._forms else entries_of
+        read = partial(entries_of, keeps_zeros=not self._chooser)
+        read = partial(formed, poll=point.evaluator.poll) if self._forms else read
         if (jacobian := read(point.given_jacobian)) is not None:
             hessian = read(point.given_hessian)
             is_exact = hessian is not None
@@ -153,6 +154,8 @@ class AutomaticPreconditioner:
 
     def _on_mesh(self, point: Point, matrices: Matrices) -> list[Method]:
         check_time()
+        matrices.hessian.eliminate_zeros()
+        matrices.jacobian.eliminate_zeros()
         whole, logbook = matrices.assembled(), self._logbook
         # Coarse levels fill in on graphs that are wider than a 3D mesh's.
         if not _NARROW < _width(whole) <= _widest_mesh(whole):

@@ -9,7 +9,7 @@ from .direct import Direct, seconds_an_iteration
 from .matrices import Matrices
 
 _NAME = "sparse LU of the primal-dual matrix, with its inertia"
-_MOST_ERROR = 0.1  # of a solve with the symmetric factors, before pivoting takes over [tuned]
+_PATIENCE = 15  # Krylov iterations, which cost about as much as an LU with pivoting [tuned]
 _NO_TIME = 0.1  # seconds of a factorization that nobody would miss [tuned]
 _FEW = 100_000  # entries, which are ordered in less time than that [tuned]
 
@@ -17,14 +17,13 @@ _FEW = 100_000  # entries, which are ordered in less time than that [tuned]
 class WithInertia:
     """For one solve.
 
-    The symmetric factors are those of a slightly different matrix. Where that matters, as on a
-    singular arc or a fine mesh, they give the inertia alone, and an LU with pivoting the solves.
+    The symmetric factors are those of a slightly different matrix. Where that costs the Krylov
+    solver many iterations, as on a singular arc, an LU with pivoting takes over.
     """
 
     def __init__(self, logbook: Logbook) -> None:
         self._logbook, self._pivoting = logbook, Direct(logbook, 0)
         self._analysis: SymmetricAnalysis | None = None
-        self._needs_pivoting = False
         self.is_convex: bool | None = None  # on the null space of A, for the last matrix
 
     def costs_less_than(self, matrices: Matrices, iterations: float) -> bool:
@@ -51,21 +50,15 @@ class WithInertia:
         found = self._analysis.factorize(hessian, jacobian, diagonal)
         self.is_convex = None if found is None else found.positive >= n
         factors: Factors | None = found
-        is_checked = False
+        uses = 0 if found else _PATIENCE
 
         def apply(v: Vector, out: Vector, factor: float, add: bool) -> None:
-            nonlocal factors, is_checked
+            nonlocal factors, uses
             work = factor * v
             with np.errstate(all="ignore"):  # GMRES looks for inf and NaN
-                if not is_checked:
-                    is_checked = True
-                    if found and not self._needs_pivoting:
-                        found.solve(work, first := np.empty_like(work))
-                        if found.error(first) <= _MOST_ERROR:
-                            out[:] = out + first if add else first
-                            return
-                    self._needs_pivoting = True
+                if uses == _PATIENCE:
                     factors = self._pivoting.factors(matrices) or found
+                uses += 1
                 if factors:
                     factors.solve(work, work)
             out[:] = out + work if add else work

@@ -72,8 +72,11 @@ def has_entries(operator: Operator) -> bool:
     return operator.matrix is not None or hasattr(type(operator._source), "assembled")
 
 
-def entries_of(operator: Operator) -> Csr | None:
-    """The nonzero entries if they are few, whatever the format that they came in."""
+def entries_of(operator: Operator, keeps_zeros: bool = False) -> Csr | None:
+    """The nonzero entries if they are few, whatever the format that they came in.
+
+    Stored zeros mark where entries are to come, which an ordering for the whole solve needs.
+    """
     matrix = operator.matrix
     if matrix is None:  # the operators of autodiff can find theirs
         matrix = getattr(operator._source, "assembled", None)
@@ -84,7 +87,8 @@ def entries_of(operator: Operator) -> Csr | None:
         return None
     copy = sparse.csr_array(matrix, copy=True)
     copy.sum_duplicates()
-    copy.eliminate_zeros()
+    if not keeps_zeros or copy.nnz > _MOST_ENTRIES * sum(operator.shape):
+        copy.eliminate_zeros()
     return copy if np.isfinite(copy.data).all() else None
 
 

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree, reverse_cuthill_mckee
 from scipy.sparse.linalg import spilu
 
 from ...algebra import Csr, Indices, Mask
+from ...compiled.switch import MEDIUM, kernels_if
 
 _CROWDED_ROOTS = 3  # a dense row has more entries than this many square roots of its length,
 _CROWDED_MEANS = 10  # and than this many average rows
@@ -62,7 +63,10 @@ def column_counts(graph: Csr, order: Indices) -> tuple[Indices, Indices]:
     +1 at each entry, and −1 where two successive paths meet and above i: a column's count is
     the sum over its subtree (Gilbert, Ng and Peyton, 1994).
     """
-    n = graph.shape[0]
+    n, module = graph.shape[0], "inexact_sqp.solves.factorization.supernodes"
+    if kernels := kernels_if(module, repay=False, are_quicker=graph.nnz >= MEDIUM):
+        postorder, counts = kernels.postorder_and_counts(_lower(graph, order))
+        return order[postorder], counts.astype(np.int64)
     postorder, parent, size = _elimination_tree(_lower(graph, order))
     lower = _lower(graph, order[postorder])
     successive = np.flatnonzero(np.diff(entry_rows(lower)) == 0)

@@ -24,10 +24,10 @@ class Supernodes(NamedTuple):
 
 def supernodes_of(graph: Csr) -> Supernodes:
     """A postorder of the elimination tree gives the widest."""
-    size = graph.shape[0]
-    pattern = graph.indptr.astype(np.int64), graph.indices.astype(np.int32, copy=False)
+    size, pattern = graph.shape[0], _pattern(graph)
     parents, counts, owners, marks = np.empty((4, size), np.int32)
-    _find_owners(*pattern, parents, counts, owners, marks)
+    _find_tree(*pattern, parents, counts, marks)
+    _find_owners(parents, counts, owners)
     firsts = np.append(np.flatnonzero(np.diff(owners, prepend=-1)), size).astype(np.int32)
     widths, lasts = np.diff(firsts).astype(np.int64), firsts[1:] - 1
     heights = widths + counts[lasts] - 1
@@ -37,14 +37,21 @@ def supernodes_of(graph: Csr) -> Supernodes:
     return Supernodes(firsts, starts, rows, offsets, owners.copy())
 
 
+def postorder_and_counts(graph: Csr) -> tuple[Numbers, Numbers]:
+    """The compiled twin of `column_counts`, for a graph that is already in its order."""
+    parents, counts, order, marks = np.empty((4, graph.shape[0]), np.int32)
+    _find_tree(*_pattern(graph), parents, counts, marks)
+    _find_postorder(parents, np.ones_like(order), marks, order)
+    return order, counts[order]
+
+
+def _pattern(graph: Csr) -> tuple[NDArray[np.int64], Numbers]:
+    return graph.indptr.astype(np.int64), graph.indices.astype(np.int32, copy=False)
+
+
 @kernel
-def _find_owners(
-    pointers: NDArray[np.int64],
-    indices: Numbers,
-    parents: Numbers,
-    counts: Numbers,
-    owners: Numbers,
-    marks: Numbers,
+def _find_tree(
+    pointers: NDArray[np.int64], indices: Numbers, parents: Numbers, counts: Numbers, marks: Numbers
 ) -> None:
     """Row i of L is the union of the tree's paths from the entries of row i of A up to i."""
     for i in range(parents.size):
@@ -56,6 +63,26 @@ def _find_owners(
                 if parents[j] == j:
                     parents[j] = i
                 j = parents[j]
+
+
+@kernel
+def _find_postorder(parents: Numbers, sizes: Numbers, free: Numbers, order: Numbers) -> None:
+    """A root is its own parent. A subtree's places are given out from its end."""
+    for j in range(parents.size):
+        if parents[j] != j:
+            sizes[parents[j]] += sizes[j]
+    end = parents.size
+    for j in range(parents.size - 1, -1, -1):
+        if parents[j] == j:
+            free[j], end = end - 1, end - sizes[j]
+        else:
+            free[j] = free[parents[j]] - 1
+            free[parents[j]] -= sizes[j]
+        order[free[j]] = j
+
+
+@kernel
+def _find_owners(parents: Numbers, counts: Numbers, owners: Numbers) -> None:
     node, width, entries = -1, 0, 0
     for j in range(parents.size):
         stored = (width + 1) * counts[j] + width * (width + 1) // 2

@@ -25,10 +25,9 @@ from .graph import (
     with_entries,
 )
 
-_DELTAS = 1e-8, 1e-6, 1e-4  # tried in turn, on the equilibrated matrix [rounding]
+_DELTAS = 1e-10, 1e-8, 1e-6, 1e-4  # tried in turn, on the equilibrated matrix [rounding]
 _SWEEPS = 2  # of equilibration [tuned]
 _STABLE = 1e-2  # the share of a right-hand side that stable factors may leave [tuned]
-_SLIGHT = 1e-6  # a block's share of a solution, below which its own error is no guide [rounding]
 _SAME_FILL = 1.2  # new entries keep the order up to this many times its fill [tuned]
 # `splu` can crash on the zero column that a repeated row leaves. `spilu` need not drop anything.
 _COMPLETE: dict[str, Any] = dict(drop_tol=0.0, drop_rule="basic", diag_pivot_thresh=0.0)
@@ -36,17 +35,7 @@ _COMPLETE: dict[str, Any] = dict(drop_tol=0.0, drop_rule="basic", diag_pivot_thr
 
 @dataclass(frozen=True)
 class SymmetricFactors(Factors):
-    added: Vector  # ±δ, in the order of the factors
     positive: int  # the number of such eigenvalues
-
-    def error(self, solution: Vector) -> float:
-        """The share of d or of the multipliers by which a step of refinement would change them."""
-        x = solution[self.columns] / self.column_scales
-        change = self.lu.solve(self.added * x)
-        blocks = self.added > 0, self.added < 0
-        sizes = [(np.linalg.norm(change[b]), np.linalg.norm(x[b])) for b in blocks]
-        least = _SLIGHT * np.linalg.norm(x) or 1.0
-        return float(max(error / max(size, least) for error, size in sizes))
 
 
 class SymmetricAnalysis:
@@ -80,7 +69,7 @@ class SymmetricAnalysis:
                 continue
             lu, positive = found[0], int(np.count_nonzero(found[1] > 0))
             if np.abs(matrix @ lu.solve(b) - b).max() <= _STABLE:
-                return SymmetricFactors(lu, order, order, scales, scales, delta * signs, positive)
+                return SymmetricFactors(lu, order, order, scales, scales, positive)
         return None
 
     def _triangles(self, matrix: Csr) -> tuple[Triangles, Vector] | None:
@@ -112,7 +101,7 @@ class SymmetricAnalysis:
         pattern = (keys % size).astype(np.int32), starts.astype(np.int32)
         self._layout = sparse.csc_array((np.ones(keys.size, bool), *pattern), (size, size))
         self._diagonal = self._places[-(n + m) :][self._order]
-        self._patterns = hessian, jacobian
+        self._patterns = hessian.copy(), jacobian.copy()
 
     def _order_for(self, graph: Csr) -> Indices:
         if self._least_fill:
@@ -127,18 +116,14 @@ class SymmetricAnalysis:
 
 def _equilibration(matrix: Csr, is_primal: Mask) -> Vector:
     """Ruiz's (2001) scales, from a start that does not depend on the units of f and of the rows."""
-    sizes, starts = np.abs(matrix.data), matrix.indptr[:-1]
-
-    def largest(scales: Vector) -> Vector:
-        return np.maximum.reduceat(sizes * scales[matrix.indices], starts)
-
-    curvature = largest(is_primal.astype(float))[is_primal]
+    sizes = with_entries(matrix, np.abs(matrix.data))
+    curvature = (sizes @ is_primal.astype(float))[is_primal]
     usual = np.median(curvature[curvature > 0]) if curvature.any() else 1.0
-    scales = np.zeros(starts.size)
+    scales = np.zeros(is_primal.size)
     scales[is_primal] = 1 / np.sqrt(np.maximum(curvature, usual))
-    rows = np.hypot(largest(scales), np.sqrt(np.abs(matrix.diagonal())))[~is_primal]
+    rows = (sizes @ scales + np.sqrt(sizes.diagonal()))[~is_primal]
     scales[~is_primal] = 1 / np.where(rows > 0, rows, 1.0)
     for _ in range(_SWEEPS):
-        peaks = largest(scales) * scales
-        scales /= np.sqrt(np.where(peaks > 0, peaks, 1.0))
+        sums = scales * (sizes @ scales)
+        scales /= np.sqrt(np.where(sums > 0, sums, 1.0))
     return scales
