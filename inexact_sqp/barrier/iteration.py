@@ -1,6 +1,6 @@
 """The interior-point method. An iteration, from x, the slacks s and the duals of the bounds:
 
-1. Choose μ, and scale the variables of its subproblem.
+1. Choose μ, and scale the variables of its subproblem. Exact factors refine μ: `centering.py`.
 2. Take one step of the equality method on that, with each entry kept inside its bounds.
 3. Take Newton's step in the duals, and fit them to the gradient at the new point.
 """
@@ -17,6 +17,7 @@ from ..evaluation import Evaluator, Point, entries
 from ..globalization import Estimate, Move, Stall
 from ..preconditioning.side_rows import MOST_ROWS
 from ..running import Iteration, Targets
+from .centering import Approach, Centering
 from .conflict import CONFLICT, ConflictWatch, violation_outweighs_objective
 from .duals import DualStep
 from .finish import Finish
@@ -56,7 +57,7 @@ class BarrierIteration(Iteration):
         count = self._slacks.bounds.count
         resolving = resolving_gap(point, targets, self._tol, count, self._barrier)
         subproblem, is_last = self._subproblem(point, targets, resolving)  # 1.
-        move = self._step(subproblem, targets, is_last)  # 2.
+        move, subproblem = self._step(subproblem, targets, is_last, may_center=True)  # 2.
         estimate = move.estimate if self._schedule.aim <= resolving else None
         move = self._with_duals(move, subproblem, targets)  # 3.
         details = move.details | {"barrier": self._barrier}
@@ -64,7 +65,10 @@ class BarrierIteration(Iteration):
 
     def finished(self, point: Point, targets: Targets) -> Iterator[Point]:
         if self._schedule.aim < math.inf and point.gradient_norm:
-            newton = partial(self._step, targets=targets, is_last=True)
+
+            def newton(subproblem: Subproblem) -> Move:
+                return self._step(subproblem, targets, is_last=True)[0]
+
             finish = Finish(point, self._slacks, self._s, self._duals)
             yield from finish.candidates(newton, targets.infeasibility)
 
@@ -141,15 +145,31 @@ class BarrierIteration(Iteration):
         price = space.dot(np.abs(point.multipliers), np.abs(slacks.residual(point, self._s)))
         price *= not targets.is_feasible
         aim = self._schedule.choose(gap, point.optimality, curvature, price, goal)
-        weights = np.maximum(self._barrier, self._duals * bounds.least_distance)
-        kept = min(_KEPT, aim / gap / 2) if gap else _KEPT
+        weights, kept = self._floored(self._barrier), _kept(aim, gap)
         units, diagonal = slacks.units(point, self._s), bounds.summed(self._duals / distance)
         scaling = Scaling(point, slacks, units, diagonal, curvature)
         subproblem = Subproblem(point, slacks, v, distance, weights, self._damping, kept, scaling)
         return subproblem, gap <= _NEAR_GOAL * goal
 
-    def _step(self, subproblem: Subproblem, targets: Targets, is_last: bool) -> Move:
+    def _centered(self, subproblem: Subproblem, approach: Approach) -> Subproblem:
+        distance, space = subproblem.distance, subproblem.point.space
+        centering = Centering(distance, self._duals, approach, space)
+        kept = _kept(self._schedule.probed(centering.share), space.dot(distance, self._duals))
+        return replace(
+            subproblem, weights=self._floored(centering.weights(self._barrier)), kept=kept
+        )
+
+    def _floored(self, weights: Vector | float) -> Vector:
+        """An entry cannot come nearer to its bound than rounding allows."""
+        return np.asarray(np.maximum(weights, self._duals * self._slacks.bounds.least_distance))
+
+    def _step(
+        self, subproblem: Subproblem, targets: Targets, is_last: bool, may_center: bool = False
+    ) -> tuple[Move, Subproblem]:
+        """Also returns the subproblem that the step was taken on."""
         newton, scaled = self._newton, self._scaled
+        if may_center and self._slacks.bounds.count:
+            scaled.centered = partial(self._centered, subproblem)
         scaled.subproblem, scaled.is_c_relaxed = subproblem, lambda: newton.is_regularized
         try:
             point = BarrierPoint(scaled)
@@ -157,7 +177,7 @@ class BarrierIteration(Iteration):
             targets = replace(targets, is_feasible=is_feasible)
             if not (is_last or targets.are_met):
                 targets = replace(targets, forcing=self._schedule.forcing)
-            return newton(point, targets)
+            return newton(point, targets), scaled.subproblem
         except Stall as stall:
             if not targets.is_feasible and violation_outweighs_objective(subproblem.point):
                 raise Stall(f"{CONFLICT} {stall.message}", None) from None
@@ -165,6 +185,7 @@ class BarrierIteration(Iteration):
             raise
         finally:
             del scaled.subproblem, scaled.is_c_relaxed
+            scaled.centered = None
 
     def _fit_duals(
         self, duals: DualStep, on_slacks: Vector, pinned: Indices, point: Point
@@ -176,6 +197,10 @@ class BarrierIteration(Iteration):
         z = bounds.signed_sum(self._duals)
         z[pinned] = -gradient[pinned]
         return z[: point.n]
+
+
+def _kept(aim: float, gap: float) -> float:
+    return min(_KEPT, aim / gap / 2) if gap else _KEPT
 
 
 def _without_multipliers(point: Point) -> Move:

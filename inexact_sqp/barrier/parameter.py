@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..algebra import gain
+from ..algebra import Vector, gain
 from ..evaluation import Point, Resumable, entries
 from ..running import GAP, Targets
 
@@ -16,6 +16,7 @@ _CAUTIOUS_CENTERING = 0.2  # the least σ after a short or a shifted step [tuned
 _HASTY_CENTERING, _HASTY_FORCING = 1e-3, 1e-2  # σ and η for a few rows beside a PDE [tuned]
 _NO_CENTERING = 1e-6  # σ where f is constant and no bound is in the way [rounding]
 _MOST_RISE = 3  # the factor by which the gap may grow in an iteration [tuned]
+_REMEMBERED, _FALLEN = 4, 0.99  # errors, and the share of the largest to fall below [tuned]
 _FEW_BLOCKED = 1e-3  # the share of the bounds that may block a step if σ is to fall [tuned]
 _ERROR_SHARE = 1e-2  # the least gap, as a share of f's last change and of |λ|ᵀ|c| [tuned]
 _PATIENCE = 100  # the least gap, over what the last step promised, on a solved state [tuned]
@@ -36,15 +37,20 @@ class Schedule(Resumable):
 
     It rises again, up to its first value, where a step makes products dual·distance negative by
     more than the whole gap: the active set is then still wrong, and cannot change at that μ.
+
+    Where solves are exact, a probe takes the place of σ. The gap may then rise for as long as the
+    error keeps falling, as in the free mode of Nocedal, Wächter and Waltz (2009).
     """
 
-    added = entries("most", "negative_gap")
+    added = entries("most", "negative_gap", "errors")
     saved = entries("aim", "centering", "floor", "optimality", "forcing") | added
     aim, most, negative_gap = math.inf, 0.0, 0.0
     centering = 1.0  # σ: the share of the present gap to aim at
     floor = 0.0  # the least gap that the last step's errors allow
     optimality = math.inf  # at the last iterate
     forcing = _LOOSEST
+    errors: Vector = np.empty(0)  # in units of f, at the last iterates that lowered them
+    _gap = _least = _largest = 0.0  # the present gap, and the range for a probed one
 
     def choose(
         self, gap: float, optimality: float, curvature: float, price: float, goal: float
@@ -52,17 +58,29 @@ class Schedule(Resumable):
         """`price` is what feasibility would cost in f, and `goal` the last gap to aim at."""
         if self.centering == _HASTY_CENTERING:
             curvature, price = math.inf, 0.0  # the errors do not hold it back
-        floor = self.floor + optimality / curvature * optimality
+        energy = optimality / curvature * optimality
+        floor = self.floor + energy
         if self.centering <= _CENTERING and optimality <= _SLIGHT_RISE * self.optimality:
-            floor = min(
-                floor, self.aim / 2
-            )  # after a good step the gap halves, whatever the errors
-        lowered = max(self.centering * gap, floor + _ERROR_SHARE * price, goal)
+            floor = min(floor, self.aim / 2)  # a good step halves the gap, whatever the errors
+        floor += _ERROR_SHARE * price
         self.most = self.most or self.aim
         raised = min(self.negative_gap, _MOST_RISE * self.aim, self.most)
-        self.aim = max(min(self.aim, lowered), raised)
+        self._gap, self._least = gap, max(min(self.aim, floor), goal)
+        self._largest = self.most if self._has_fallen(gap + price + energy) else self.aim
+        self.aim = max(min(self.aim, max(self.centering * gap, floor, goal)), raised)
         self.optimality = optimality
         return self.aim
+
+    def probed(self, centering: float) -> float:
+        """The gap for this σ, after `choose`."""
+        self.aim = max(min(centering * self._gap, self._largest), self._least)
+        return self.aim
+
+    def _has_fallen(self, error: float) -> bool:
+        if self.errors.size == _REMEMBERED and not error <= _FALLEN * self.errors.max():
+            return False
+        self.errors = np.append(self.errors[1 - _REMEMBERED :], error)
+        return True
 
     def note(
         self,

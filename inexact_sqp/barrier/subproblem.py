@@ -10,6 +10,7 @@ import numpy as np
 
 from ..algebra import ROUNDING, Indices, InPlaceOperator, Mask, Operator, Vector
 from ..evaluation import Evaluator, Point, Values
+from .centering import Approach
 from .preconditioner import extended_preconditioner
 from .scaled import Scaling, as_operator
 from .slacks import Slacks
@@ -119,6 +120,7 @@ class BarrierEvaluator(Evaluator):
 
     subproblem: Subproblem
     is_c_relaxed: Callable[[], bool]  # whether steps aim at another c − s than zero
+    centered: Callable[[Approach], Subproblem] | None = None  # gives it other weights
 
     def __init__(self, original: Evaluator, size: int) -> None:
         vars(self).update(vars(original))  # its space, its counts and its problem
@@ -181,17 +183,41 @@ class BarrierPoint(Point):
 
     @cached_property
     def _gradients(self) -> tuple[Vector, float]:
-        sub, point, factors = self._subproblem, self.original, self._scaling.factors
-        bounds = sub.slacks.bounds
-        total = bounds.signed_sum(sub.weights * (1 / sub.distance - sub.damping))
-        barrier_norm = self.space.norm(factors * total)
-        total[: point.n] += point.lagrangian_gradient
+        total = self._pull(self._subproblem.weights)
+        barrier_norm = self.space.norm(total)
+        total += self._without_barrier
+        return total, math.hypot(self.original.gradient_norm, barrier_norm)
+
+    def adapt(self, inverse: Operator) -> None:
+        evaluator, sub = self.evaluator, self._subproblem
+        assert isinstance(evaluator, BarrierEvaluator)
+        if not evaluator.centered:
+            return
+        rest = self._without_barrier
+
+        def approach(weights: Vector) -> Vector:
+            step = inverse.matvec(np.concatenate([self._pull(weights) + rest, self.c]))
+            return -sub.slacks.bounds.outward(self._scaling.factors * step[: self.n])
+
+        self._subproblem = evaluator.subproblem = evaluator.centered(approach)
+        self.forget("_gradients", "optimality")
+
+    def _pull(self, weights: Vector) -> Vector:
+        """The gradient of the barrier."""
+        sub, bounds = self._subproblem, self._subproblem.slacks.bounds
+        pull = bounds.signed_sum(weights * (1 / sub.distance - sub.damping))
+        pull *= self._scaling.factors
+        return pull
+
+    @property
+    def _without_barrier(self) -> Vector:
+        point, slacks = self.original, self._subproblem.slacks
+        total = np.concatenate([point.lagrangian_gradient, -self.multipliers[slacks.rows]])
         if point.bound_multipliers is not None:
             total[: point.n] -= point.bound_multipliers
-        total[point.n :] -= self.multipliers[sub.slacks.rows]
-        total *= factors
-        total[bounds.fixed] = 0
-        return total, math.hypot(point.gradient_norm, barrier_norm)
+        total *= self._scaling.factors
+        total[slacks.bounds.fixed] = 0
+        return total
 
     @cached_property
     def jacobian(self) -> Operator:

@@ -375,6 +375,9 @@ class Point(Values):
             given = self._problem.preconditioner(x, multipliers, shift, **extra)
         return scaled(back, _Counted(given, shape, name, self._counts, "preconditioner"), back)
 
+    def adapt(self, inverse: Operator) -> None:
+        """A subproblem may change its ∇L, given exact solves with its primal-dual matrix."""
+
     def add_bound_multipliers(self, z: Vector) -> None:
         """Complete a point that was made without them."""
         self.space.axpy(1.0, z, self.lagrangian_gradient)

@@ -51,6 +51,7 @@ class Search:
             is_close = merit(values) - merit(point) <= _MOST_RISE * length * reduction
             return is_close and self.funnel.lets_pass(point, trial.slope, values, length)
 
+        width = self.funnel.width
         accepted = self.remedies.search(
             merit,
             point,
@@ -64,6 +65,8 @@ class Search:
             noise=noise,
             admits=partial(admits, point, trial),
         )
+        if accepted and self.funnel.width < width:  # it has lowered f or ‖c‖, so it was not idle
+            return accepted
         return checked(accepted, step, merit, point, noise, self.idle_steps)[0]
 
 

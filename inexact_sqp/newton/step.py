@@ -97,7 +97,7 @@ class StepComputation:
         gamma: float = 0.0,
     ) -> Step[Tests]:
         """A step that passes the tests as `forcing` tightens them, from the first `shift` on."""
-        solution, was_singular = np.zeros(point.n + point.m), False
+        solution, was_singular, is_adapted = np.zeros(point.n + point.m), False, False
         shift = 0.0 if targets.are_met else shift  # it would hide how far the solution is
         convex_shift = math.inf if self.convex_shift is None else self.convex_shift
         for modifications in range(_MOST_MODIFICATIONS):
@@ -109,6 +109,9 @@ class StepComputation:
                 self.inertia.was_wrong = True
                 continue
             tests = replace(tests, has_right_inertia=self.inertia.note(system))
+            if system.is_convex and system.preconditioner and not (gamma or is_adapted):
+                point.adapt(system.preconditioner)
+                tests, is_adapted = replace(tests, optimality=point.optimality), True
             residual = (
                 self._restart(system, solution) if modifications else system.right_hand_side()
             )

@@ -9,7 +9,7 @@ from .direct import Direct, seconds_an_iteration
 from .matrices import Matrices
 
 _NAME = "sparse LU of the primal-dual matrix, with its inertia"
-_PATIENCE = 15  # Krylov iterations, which cost about as much as an LU with pivoting [tuned]
+_PATIENCE = 20  # Krylov iterations, which cost about as much as an LU with pivoting [tuned]
 _NO_TIME = 0.1  # seconds of a factorization that nobody would miss [tuned]
 _FEW = 100_000  # entries, which are ordered in less time than that [tuned]
 
