@@ -28,9 +28,11 @@ def start_at(point: Point, slacks: Slacks) -> Start:
     space, bounds, n = point.space, slacks.bounds, point.n
     on_rows = point.multipliers[slacks.rows]
     is_warm = point.bound_multipliers is not None or space.max_norm(on_rows) > 0
-    s, gap = slacks.first(point, is_warm), first_gap(point, is_warm)
-    if not is_warm:  # the entries without a bound have their share in f's change too
-        gap *= min(bounds.count / point.total_n, 1.0) or 1.0
+    s, gap = slacks.first(point, is_warm), first_gap(point, is_warm=False)
+    # The entries without a bound have their share in f's change too.
+    gap *= min(bounds.count / point.total_n, 1.0) or 1.0
+    if is_warm:  # multipliers that are far off tell nothing
+        gap = min(gap, first_gap(point, is_warm=True))
     v, barrier = np.concatenate([point.x, s]), gap / max(bounds.count, 1)
     distance = bounds.distance(v)
     units = np.concatenate([np.ones(n), slacks.units(point, s)]).take(bounds.index)

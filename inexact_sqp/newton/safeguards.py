@@ -50,7 +50,7 @@ class Safeguards(NoSafeguards):
     def prepare(self, point: Point, penalty: float) -> float:
         if _has_run_away(point):  # a bad λ inflates W, which inflates the next λ
             point.clear_multipliers()
-            penalty = self.damping = 0.0
+            penalty, self.damping = penalty / _PENALTY_FALL * point.is_factorized, 0.0
         # A π left high makes the search crawl, and φ is exact for any π above ‖λ‖.
         least = point.space.norm(point.multipliers) or penalty
         return min(penalty, max(penalty / _PENALTY_FALL, least))
