@@ -21,6 +21,7 @@ _MOST_MODIFICATIONS = 40  # of W in one step [cap]
 _MOST_CONFIRMATIONS = 3  # real products that may refute the solver's own residual [cap]
 _INTERVAL, _PLAIN_INTERVAL = 10, 100  # iterations between looks at W; unpreconditioned [tuned]
 _LONG = 30  # the iterations after which a solve above `LOOSEST` is stuck [tuned]
+_BRIEF = 6  # the iterations with exact factors of a step that may be given up [tuned]
 LOOSEST = 0.5  # the relative residual above which a step says nothing of the solution [tuned]
 
 Tests = TypeVar("Tests", bound=TerminationTests)
@@ -115,7 +116,10 @@ class StepComputation:
             residual = (
                 self._restart(system, solution) if modifications else system.right_hand_side()
             )
-            step = self._solve(system, tests, forcing, solution, residual)
+            is_brief = targets.is_optional and point.is_factorized
+            step = self._solve(system, tests, forcing, solution, residual, is_brief)
+            if is_brief and not step.test:  # as where more bounds are active than entries are free
+                raise step.stall("The matrix is singular.")
             if tests.is_convex or (step.test and not step.hidden_curvature):
                 break
             # Assumption 1(e). A shift mends a singular W but not a singular A, so try it once.
@@ -129,14 +133,20 @@ class StepComputation:
         return replace(step, estimate=_estimate(step, targets))
 
     def _solve(
-        self, system: PrimalDualSystem, tests: Tests, forcing: float, z: Vector, residual: Vector
+        self,
+        system: PrimalDualSystem,
+        tests: Tests,
+        forcing: float,
+        z: Vector,
+        residual: Vector,
+        is_brief: bool,
     ) -> Step[Tests]:
         """Iterate on one matrix, until a test holds, W must be modified or the solver ends."""
         tightened = tests.tightened(forcing, is_shifted=system.shift > 0)
         remaining = self.limit or system.point.total_size
         interval = _INTERVAL if system.preconditioner else _PLAIN_INTERVAL
         if system.point.is_factorized:  # more iterations mean that the matrix is singular
-            remaining, interval = min(remaining, _LONG), 1
+            remaining, interval = min(remaining, _BRIEF if is_brief else _LONG), 1
         for _ in range(_MOST_CONFIRMATIONS):
             for solver, ending in self.solvers.iterate(system, z, residual, remaining):  # noqa: B007
                 remaining -= 1

@@ -1,7 +1,8 @@
 """The preconditioner of a problem that has none, made from the entries of its matrices.
 
-A mesh gets the block methods of a PDE. Any other problem gets a factorization if that is quick, or
-once it is needed. Problems that are easy without either are left alone.
+A mesh gets the block methods of a PDE, unless it is small and has bounds. Any other problem gets a
+factorization if that is quick, or once it is needed. Problems that are easy without either are
+left alone.
 """
 
 import math
@@ -30,7 +31,7 @@ _WIDEST, _USUAL_ROW = 5, 10  # a 3D mesh's width over size^(2/3), with so many e
 _EASY, _FEW = 1e-4, 30  # CG on a well-conditioned A Aᵀ reaches this in so many iterations
 _SMALL = 2000  # up to this n + m, GMRES needs no restarts, and multigrid does not pay
 _MOST_COLUMNS = 500  # the n up to which operators may be turned into matrices
-_CYCLES = 2  # the cost of an iteration with multigrid, over one without
+_CYCLES = 5  # the cost of an iteration with multigrid, over one without
 _QUICK = 50  # Krylov iterations: a factorization that costs no more is made at once
 _LONG_STEP = 200  # products with A, without a preconditioner
 _LONG_SOLVE = 30  # iterations with a block method, before a factorization may take over
@@ -133,7 +134,9 @@ class AutomaticPreconditioner:
     def _choose(self, point: Point, matrices: Matrices, was_long: bool) -> None:
         is_large, logbook = point.m > 0 and point.n + point.m > _SMALL, self._logbook
         self.is_hard = is_hard = is_large and _is_ill_conditioned(matrices.jacobian)
-        is_quick = is_hard and self._can_factorize(matrices, _CYCLES * _QUICK)
+        # Under bounds, exact solves also halve the outer iterations.
+        is_quick = is_hard and point.evaluator.has_inequalities
+        is_quick = is_quick and self._can_factorize(matrices, _QUICK / 2)
         methods = self._on_mesh(point, matrices) if is_hard and not is_quick else []
         iterations = math.inf if is_hard or was_long else _QUICK
         self.is_factorized = not methods and self._can_factorize(matrices, iterations)

@@ -1,16 +1,19 @@
 """Factors of the whole primal-dual matrix that also tell whether W needs a shift."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..algebra import InPlaceOperator, Vector
 from ..evaluation import Logbook
-from ..solves.factorization import ROUGHNESS, Factors, SymmetricAnalysis, rough_cost
+from ..solves.factorization import ROUGHNESS, Factors, SymmetricAnalysis, factor_kernels, rough_cost
 from .direct import Direct, seconds_an_iteration
 from .matrices import Matrices
 
 _NAME = "sparse LU of the primal-dual matrix, with its inertia"
 _PATIENCE = 20  # Krylov iterations, which cost about as much as an LU with pivoting [tuned]
 _NO_TIME = 0.1  # seconds of a factorization that nobody would miss [tuned]
+_STEPS, _MANY = 10, 200  # the factorizations of a usual solve; iterations [tuned]
 _FEW = 100_000  # entries, which are ordered in less time than that [tuned]
 
 
@@ -31,15 +34,20 @@ class WithInertia:
         seconds = max(iterations * seconds_an_iteration(matrices.count), _NO_TIME)
         budget = self._logbook.budget
         if self._analysis is None:
-            if matrices.count > _FEW:
-                rough = rough_cost(matrices.assembled())
-                size, time = rough.bytes / ROUGHNESS, rough.seconds / ROUGHNESS
-                if time > seconds or not budget.allows(size, time):
-                    return False
+            if matrices.count > _FEW and not self._may_cost_less(matrices, iterations, seconds):
+                return False
             self._analysis = SymmetricAnalysis(matrices.hessian, matrices.jacobian)
         self._analysis.adapt(matrices.hessian, matrices.jacobian)
         cost = self._analysis.cost
         return cost.seconds <= seconds and budget.allows(cost.bytes, cost.seconds)
+
+    def _may_cost_less(self, matrices: Matrices, iterations: float, seconds: float) -> bool:
+        """By the rough cost. Beside many iterations, an ordering is cheap to find out by."""
+        rough = replace(rough_cost(matrices.assembled()), is_symmetric=True)
+        factor_kernels(rough, _STEPS * rough.superlu_seconds)  # which its time depends on
+        margin = ROUGHNESS**2 if iterations >= _MANY else 1
+        size, time = rough.bytes / max(margin, ROUGHNESS), rough.seconds / margin
+        return time <= seconds and self._logbook.budget.allows(size, time)
 
     def __call__(self, matrices: Matrices) -> InPlaceOperator:
         assert self._analysis

@@ -147,7 +147,8 @@ class Course:
         allowed = 2 * GAP * targets.complementarity
         violation = max(old.infeasibility, _SLIGHT * targets.infeasibility, old.c_noise)
         with suppress(Stop):  # a limit that is reached now takes nothing from the solution
-            for point in self.iteration.finished(old, replace(targets, infeasibility=violation)):
+            tidying = replace(targets, infeasibility=violation, is_optional=True)
+            for point in self.iteration.finished(old, tidying):
                 old.release()
                 is_as_good = abs(point.f - old.f) <= allowed and point.infeasibility <= violation
                 if is_as_good and self.test(point).are_met:

@@ -2,6 +2,6 @@
 
 from .analysis import Analysis
 from .cost import ROUGHNESS, Cost, rough_cost
-from .factors import Factors
+from .factors import Factors, factor_kernels
 from .graph import is_crowded
 from .symmetric import SymmetricAnalysis

@@ -26,6 +26,7 @@ class Cost:
     entries: float  # of L and U
     flops: float
     rows: int = 0
+    is_symmetric: bool = False  # which saves our own kernels half of the work
 
     @classmethod
     def of_columns(cls, counts: Indices) -> "Cost":
@@ -42,7 +43,7 @@ class Cost:
     def seconds(self) -> float:
         """By fixed rates and not by a clock, so that decisions are repeatable."""
         is_compiled = self.entries >= MEDIUM and are_loaded()
-        return self.superlu_seconds / (_COMPILED if is_compiled else 1)
+        return self.superlu_seconds / (_COMPILED * (1 + self.is_symmetric) if is_compiled else 1)
 
     @property
     def superlu_seconds(self) -> float:

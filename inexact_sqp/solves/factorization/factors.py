@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any, Protocol
 
 import numpy as np
@@ -50,6 +51,12 @@ class Factors:
         out[..., self.rows] = self.row_scales * solution.T
 
 
+def factor_kernels(cost: Cost, seconds: float) -> ModuleType | None:
+    """For matrices of this cost, on which SuperLU would spend so many seconds in all."""
+    module = "inexact_sqp.solves.factorization.supernodal"
+    return kernels_if(module, repay=seconds >= LOADING, are_quicker=cost.entries >= MEDIUM)
+
+
 class Compiled:
     """Our own factorization, for matrices in one order. It is several times as fast as SuperLU."""
 
@@ -60,10 +67,7 @@ class Compiled:
     def factorizer(self, cost: Cost) -> Any:
         """For one more matrix, or None while SuperLU is to take them."""
         self._seconds += cost.superlu_seconds
-        module = "inexact_sqp.solves.factorization.supernodal"
-        if self._factorizer is None and (
-            kernels := kernels_if(module, self._seconds >= LOADING, cost.entries >= MEDIUM)
-        ):
+        if self._factorizer is None and (kernels := factor_kernels(cost, self._seconds)):
             self._factorizer = kernels.Factorizer()
         return self._factorizer
 

@@ -43,8 +43,7 @@ def graph_of(matrix: Csr) -> Csr:
 
 def minimum_degree(graph: Csr) -> Indices:
     """Liu's multiple minimum degree order (1985), with the dense rows last."""
-    crowded = is_crowded(graph)
-    kept, dense = np.flatnonzero(~crowded), np.flatnonzero(crowded)
+    kept, dense = _without_crowded(graph)
     # Dense rows and some numberings make the ordering take quadratic time.
     kept = kept[reverse_cuthill_mckee(graph[kept][:, kept], symmetric_mode=True)]
     # SciPy gives the order only with factors, so ask for some that drop every entry.
@@ -54,6 +53,23 @@ def minimum_degree(graph: Csr) -> Indices:
     ordering = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
     places = spilu(upper, **dropping, **plain, **ordering).perm_c
     return np.concatenate([kept[np.argsort(places)], dense])
+
+
+def nested_dissection(graph: Csr) -> Indices | None:
+    """METIS's order, which halves the work on a 3D mesh. None without the extra `metis`."""
+    try:
+        from pymetis import CSRAdjacency, nested_dissection
+    except ImportError:
+        return None
+    kept, dense = _without_crowded(graph)
+    edges = graph[kept][:, kept] > sparse.eye_array(kept.size, dtype=bool, format="csr")
+    order = nested_dissection(CSRAdjacency(edges.indptr, edges.indices))[0] if edges.nnz else ...
+    return np.concatenate([kept[order], dense])
+
+
+def _without_crowded(graph: Csr) -> tuple[Indices, Indices]:
+    crowded = is_crowded(graph)
+    return np.flatnonzero(~crowded), np.flatnonzero(crowded)
 
 
 def column_counts(graph: Csr, order: Indices) -> tuple[Indices, Indices]:

@@ -5,7 +5,7 @@ L Δ Lᵀ in any symmetric order (Vanderbei, 1995), so the order is chosen for i
 kept. Δ has the signs of the eigenvalues, and the Krylov solver removes the error that δ causes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,12 +22,14 @@ from .graph import (
     graph_of,
     has_same_pattern,
     minimum_degree,
+    nested_dissection,
     with_entries,
 )
 
 _DELTAS = 1e-10, 1e-8, 1e-6, 1e-4  # tried in turn, on the equilibrated matrix [rounding]
 _SWEEPS = 2  # of equilibration [tuned]
 _STABLE = 1e-2  # the share of a right-hand side that stable factors may leave [tuned]
+_DISSECTED = 2e4  # flops an entry of the matrix, from which METIS repays its time [tuned]
 _SAME_FILL = 1.2  # new entries keep the order up to this many times its fill [tuned]
 # `splu` can crash on the zero column that a repeated row leaves. `spilu` need not drop anything.
 _COMPLETE: dict[str, Any] = dict(drop_tol=0.0, drop_rule="basic", diag_pivot_thresh=0.0)
@@ -108,10 +110,20 @@ class SymmetricAnalysis:
             order, counts = column_counts(graph, self._order)
         if not self._least_fill or counts.sum() > _SAME_FILL * self._least_fill:
             check_time()
-            order, counts = column_counts(graph, minimum_degree(graph))
+            order, counts = _least_work(graph)
             self._least_fill = float(counts.sum())
-        self._graph, self.cost = graph, Cost.of_columns(counts)
+        self._graph, self.cost = graph, replace(Cost.of_columns(counts), is_symmetric=True)
         return order
+
+
+def _least_work(graph: Csr) -> tuple[Indices, Indices]:
+    """An order, and the entries of each column of L."""
+    found = [column_counts(graph, minimum_degree(graph))]
+    if Cost.of_columns(found[0][1]).flops > _DISSECTED * graph.nnz:
+        check_time()
+        if (order := nested_dissection(graph)) is not None:
+            found.append(column_counts(graph, order))
+    return min(found, key=lambda pair: Cost.of_columns(pair[1]).flops)
 
 
 def _equilibration(matrix: Csr, is_primal: Mask) -> Vector:
