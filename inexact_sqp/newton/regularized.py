@@ -217,8 +217,8 @@ class WithRegularization(Iteration):
                 if not self._newton.safeguards.suspects_rank(point):
                     return self._newton.step(point, targets)
             except Stall as stall:
-                is_over = stall.estimate or targets.is_at_rounding_level or targets.is_optional
-                if targets.are_met and is_over:
+                is_over = targets.are_met and (stall.estimate or targets.is_at_rounding_level)
+                if is_over or (targets.is_optional and point.is_factorized):
                     raise
             self._newton.start_afresh()
             self._regularized.begin(point)

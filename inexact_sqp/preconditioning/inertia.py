@@ -11,6 +11,7 @@ from .direct import Direct, seconds_an_iteration
 from .matrices import Matrices
 
 _NAME = "sparse LU of the primal-dual matrix, with its inertia"
+_BLURRED = 0.5  # the error of a solve that shows such modes [tuned]
 _PATIENCE = 20  # Krylov iterations, which cost about as much as an LU with pivoting [tuned]
 _NO_TIME = 0.1  # seconds of a factorization that nobody would miss [tuned]
 _STEPS, _MANY = 10, 200  # the factorizations of a usual solve; iterations [tuned]
@@ -20,8 +21,9 @@ _FEW = 100_000  # entries, which are ordered in less time than that [tuned]
 class WithInertia:
     """For one solve.
 
-    The symmetric factors are those of a slightly different matrix. Where that costs the Krylov
-    solver many iterations, as on a singular arc, an LU with pivoting takes over.
+    The symmetric factors are those of a slightly different matrix. An LU with pivoting takes over
+    where that costs the Krylov solver many iterations, as on a singular arc. So it does where δ
+    outweighs a fine mesh's smooth modes, which the residual would not show.
     """
 
     def __init__(self, logbook: Logbook) -> None:
@@ -58,17 +60,19 @@ class WithInertia:
         found = self._analysis.factorize(hessian, jacobian, diagonal)
         self.is_convex = None if found is None else found.positive >= n
         factors: Factors | None = found
-        uses = 0 if found else _PATIENCE
+        uses = 0
 
         def apply(v: Vector, out: Vector, factor: float, add: bool) -> None:
             nonlocal factors, uses
-            work = factor * v
+            right, work, uses = factor * v, np.empty(v.size), uses + 1
             with np.errstate(all="ignore"):  # GMRES looks for inf and NaN
-                if uses == _PATIENCE:
-                    factors = self._pivoting.factors(matrices) or found
-                uses += 1
                 if factors:
-                    factors.solve(work, work)
+                    factors.solve(right, work)
+                is_poor = uses == 1 and not (found and found.error(work) <= _BLURRED)
+                is_due = factors is found and (is_poor or uses == _PATIENCE)
+                if is_due and (better := self._pivoting.factors(matrices)):
+                    (factors := better).solve(right, work)
+            work = work if factors else right
             out[:] = out + work if add else work
 
         return InPlaceOperator((n + m, n + m), apply)

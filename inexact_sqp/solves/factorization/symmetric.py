@@ -29,6 +29,7 @@ from .graph import (
 _DELTAS = 1e-10, 1e-8, 1e-6, 1e-4  # tried in turn, on the equilibrated matrix [rounding]
 _SWEEPS = 2  # of equilibration [tuned]
 _STABLE = 1e-2  # the share of a right-hand side that stable factors may leave [tuned]
+_SLIGHT = 1e-6  # their share of a solution, below which their own error is no guide [rounding]
 _DISSECTED = 2e4  # flops an entry of the matrix, from which METIS repays its time [tuned]
 _SAME_FILL = 1.2  # new entries keep the order up to this many times its fill [tuned]
 # `splu` can crash on the zero column that a repeated row leaves. `spilu` need not drop anything.
@@ -37,7 +38,15 @@ _COMPLETE: dict[str, Any] = dict(drop_tol=0.0, drop_rule="basic", diag_pivot_thr
 
 @dataclass(frozen=True)
 class SymmetricFactors(Factors):
+    added: Vector  # ±δ, in the order of the factors
     positive: int  # the number of such eigenvalues
+
+    def error(self, solution: Vector) -> float:
+        """The share of the multipliers by which a step of refinement would change them."""
+        x, is_dual = solution[self.columns] / self.column_scales, self.added < 0
+        change = self.lu.solve(self.added * x)
+        size = max(np.linalg.norm(x[is_dual]), _SLIGHT * np.linalg.norm(x)) or 1.0
+        return float(np.linalg.norm(change[is_dual]) / size)
 
 
 class SymmetricAnalysis:
@@ -71,7 +80,7 @@ class SymmetricAnalysis:
                 continue
             lu, positive = found[0], int(np.count_nonzero(found[1] > 0))
             if np.abs(matrix @ lu.solve(b) - b).max() <= _STABLE:
-                return SymmetricFactors(lu, order, order, scales, scales, positive)
+                return SymmetricFactors(lu, order, order, scales, scales, delta * signs, positive)
         return None
 
     def _triangles(self, matrix: Csr) -> tuple[Triangles, Vector] | None:

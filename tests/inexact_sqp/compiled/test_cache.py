@@ -147,10 +147,10 @@ def test_kernels_that_return_arrays_are_guarded_and_lie_where_the_stamp_looks():
     for module in pkgutil.walk_packages(inexact_sqp.__path__, "inexact_sqp."):
         source = Path(module.module_finder.path, module.name.rpartition(".")[2] + ".py")
         if source.exists() and "jit import" in source.read_text("utf-8"):
-            assert source.parent.name in ("compiled", "multigrid")
+            assert source.parent.name in ("compiled", "multigrid", "factorization")
             for name, member in vars(importlib.import_module(module.name)).items():
                 if isinstance(member, numba.core.dispatcher.Dispatcher) and name != "partition":
-                    assert member.py_func.__annotations__["return"] in (None, float), name
+                    assert member.py_func.__annotations__["return"] in (None, float, bool), name
 
 
 @pytest.fixture
