@@ -174,7 +174,7 @@ class BarrierIteration(Iteration):
         try:
             point = BarrierPoint(scaled)
             is_feasible = targets.is_feasible and point.infeasibility <= targets.infeasibility
-            targets = replace(targets, is_feasible=is_feasible)
+            targets = replace(targets, is_feasible=is_feasible, is_gap_closed=is_last)
             if not (is_last or targets.are_met):
                 targets = replace(targets, forcing=self._schedule.forcing)
             return newton(point, targets), scaled.subproblem

@@ -8,6 +8,7 @@ from ..running import Targets
 TIGHTEST, _FACTORIZED = 1e-10, 1e-6  # the least η; and as good with exact factors [rounding]
 _GAMMA = 0.9  # η = γ · (the last step's reduction)² [Eisenstat and Walker 1996, choice 2]
 _LAST, _LAST_PLAIN = 1e-2, 1e-4  # η of a step that confirms success; without preconditioner [tuned]
+_CLOSING = 1e-3  # the largest η on a barrier's last subproblems [tuned]
 _MARGIN = 0.5  # the share of the stopping test's residual to aim at [tuned]
 _NEAR_MISS = 10  # an η within this factor of the one that would finish is set to it [tuned]
 
@@ -44,6 +45,9 @@ class AdaptiveForcing(FixedForcing):
             return min(targets.forcing, self._largest)
         if targets.are_met:  # this step is to show how far the solution still is
             return min(_LAST if point.has_preconditioner else _LAST_PLAIN, self._largest)
+        if targets.is_gap_closed and point.has_preconditioner:
+            # Weakly active entries keep the residual from falling fast, so η would stay large.
+            forcing = min(forcing, _CLOSING)
         # Accuracy beyond the stopping test is wasted, but a near miss costs a whole iteration.
         of_c = weight * targets.infeasibility if point.total_m else math.inf
         enough = _MARGIN * min(targets.optimality, of_c) / residual

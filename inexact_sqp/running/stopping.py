@@ -29,6 +29,7 @@ class Targets:
     is_at_rounding_level: bool = False
     complementarity: float = math.inf  # its target, which `is_stationary` includes
     forcing: float | None = None  # the barrier's own forcing term, as its subproblem keeps changing
+    is_gap_closed: bool = False  # whether a barrier has reached its last subproblems
     is_optional: bool = False  # whether the step only tidies a solution, and may be given up
 
     @property
