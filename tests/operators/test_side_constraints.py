@@ -141,3 +141,20 @@ def test_rows_that_contradict_each_other_are_infeasible():
 def test_bad_input_is_named(side, error, words):
     with pytest.raises(error, match=words):
         InexactNewton().solve(*heated(side_constraints=side))
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-4])
+def test_a_steep_side_row_does_not_rule_the_steps(unit):
+    free = InexactNewton().solve(*gallery.semilinear_control(31)).x
+    weights = np.repeat([0, 1 / unit / 32**2], 31**2)
+    limit = 0.5 * weights @ free**2
+    effort = NonlinearConstraint(
+        lambda x: weights @ x**2,
+        -np.inf,
+        limit,
+        lambda x: 2 * weights * x,
+        lambda x, v: sparse.diags_array(2 * v[0] * weights),
+    )
+    result = InexactNewton().solve(*gallery.semilinear_control(31, side_constraints=effort))
+    assert (result.success, result.nit <= 12, result.inner_iterations <= 45) == (True,) * 3
+    assert weights @ result.x**2 == pytest.approx(limit, rel=1e-6)

@@ -212,3 +212,17 @@ def test_the_rounding_of_a_diverging_x_excuses_no_violation():
     )
     result = InexactNewton().solve(problem, [1, 0])
     assert not result.success or result.infeasibility < 1e-6
+
+
+def test_a_trial_with_a_huge_violation_gets_no_correction():
+    """The first step gives ‖c‖ = 1e304, which would overflow the correction's solve."""
+    problem = Problem(
+        objective=lambda x: 1e12 * ((x[0] - 700) ** 2 + 1e-9 * x[1] ** 2),
+        gradient=lambda x: 2e12 * np.array([x[0] - 700, 1e-9 * x[1]]),
+        constraints=lambda x: np.exp(x[:1]) - x[1],
+        jacobian=lambda x: np.array([[np.exp(x[0]), -1]]),
+        hessian=lambda x, v: np.diag([2e12 + v[0] * np.exp(x[0]), 2e3]),
+    )
+    result = InexactNewton().solve(problem, [0.0, 1.0])
+    assert result.success
+    assert 700 - result.x[0] == pytest.approx(1e-9 * np.exp(2 * result.x[0]), rel=1e-5)
