@@ -2,9 +2,13 @@
 
 import argparse
 import importlib
+import importlib.util
+import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+
+from inexact_sqp.compiled import background
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -18,5 +22,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     return int(arguments.run(arguments))
 
 
+def _compile_kernels() -> None:
+    """Or the first timings would be NumPy's, beside a process that compiles."""
+    if importlib.util.find_spec("numba") and not background.is_compiled():
+        subprocess.run([sys.executable, "-m", "inexact_sqp.warm_up"], check=False)
+
+
 if __name__ == "__main__":
+    _compile_kernels()
     sys.exit(main())

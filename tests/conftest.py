@@ -1,6 +1,9 @@
+import importlib.util
 import os
 
 import pytest
+
+from inexact_sqp.compiled import background
 
 WORKERS = 2  # each compiles the kernels and imports JAX and PyTorch, so more gain little
 
@@ -16,6 +19,12 @@ def pytest_cmdline_main(config):
     if option.numprocesses:  # BLAS's threads would spin on the other worker's core
         for name in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS":
             os.environ.setdefault(name, "1")
+
+
+def pytest_sessionstart():
+    """Tests compile what they need when they need it, and not in another process."""
+    if importlib.util.find_spec("numba"):
+        background.mark_compiled()
 
 
 @pytest.fixture(autouse=True)

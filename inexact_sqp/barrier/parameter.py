@@ -64,9 +64,11 @@ class Schedule(Resumable):
             floor = min(floor, self.aim / 2)  # a good step halves the gap, whatever the errors
         floor += _ERROR_SHARE * price
         self.most = self.most or self.aim
-        raised = min(self.negative_gap, _MOST_RISE * self.aim, self.most)
+        has_fallen = self._has_fallen(gap + price + energy)
+        wanted = self.negative_gap if has_fallen else max(self.negative_gap, _ERROR_SHARE * energy)
+        raised = min(wanted, _MOST_RISE * self.aim, self.most)
         self._gap, self._least = gap, max(min(self.aim, floor), goal)
-        self._largest = self.most if self._has_fallen(gap + price + energy) else self.aim
+        self._largest = self.most if has_fallen else self.aim
         self.aim = max(min(self.aim, max(self.centering * gap, floor, goal)), raised)
         self.optimality = optimality
         return self.aim

@@ -12,6 +12,7 @@ from .parameter import first_gap
 from .slacks import Slacks, entry_size
 
 _REACH = 1e2  # how far the barrier may push an entry, over its first distance or its size [tuned]
+_MOST_WARM = 1e3  # a warm start's gap, over a cold one's [tuned]
 _TOO_NEAR = 1e-2  # the share of the distance that μ calls for, below which an entry moves [tuned]
 
 
@@ -32,7 +33,7 @@ def start_at(point: Point, slacks: Slacks) -> Start:
     # The entries without a bound have their share in f's change too.
     gap *= min(bounds.count / point.total_n, 1.0) or 1.0
     if is_warm:  # multipliers that are far off tell nothing
-        gap = min(gap, first_gap(point, is_warm=True))
+        gap = min(_MOST_WARM * gap, first_gap(point, is_warm=True))
     v, barrier = np.concatenate([point.x, s]), gap / max(bounds.count, 1)
     distance = bounds.distance(v)
     units = np.concatenate([np.ones(n), slacks.units(point, s)]).take(bounds.index)

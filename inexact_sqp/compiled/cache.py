@@ -64,6 +64,12 @@ class KernelCache:
             finally:
                 draft.unlink(missing_ok=True)
 
+    def marker(self) -> Path:
+        """A file's name that holds for these sources, these versions and this processor."""
+        machine = binding.get_host_cpu_name().encode()
+        key = self._seal(Path(self._name), machine)[:16].decode()
+        return Path(self.cache_path, f"kernels.{key}.txt")
+
     def _path(self, signature: Any, codegen: Any) -> Path:
         key = hashlib.sha256(repr((signature, codegen.magic_tuple())).encode()).hexdigest()
         return Path(self.cache_path, f"{self._name}.{key[:16]}.nbc")

@@ -8,6 +8,7 @@ COMPILING = (
     "compiling kernels, which takes up to half a minute; later runs load them from disk "
     "(INEXACT_SQP_FAST=0 does without)"
 )
+IN_BACKGROUND = "another process is compiling the kernels, once; until then this runs on NumPy"
 _LISTENER = ContextVar[Callable[[str], None] | None]("_LISTENER", default=None)
 
 
@@ -21,7 +22,7 @@ def told_of_compilation(listener: Callable[[str], None] | None) -> Iterator[None
         _LISTENER.reset(token)
 
 
-def announce_compilation() -> None:
+def announce_compilation(text: str = COMPILING) -> None:
     if listener := _LISTENER.get():
         _LISTENER.set(None)
-        listener(COMPILING)
+        listener(text)

@@ -8,10 +8,13 @@ from contextvars import ContextVar
 from functools import cache
 from types import ModuleType
 
+from . import background
+from .notice import IN_BACKGROUND, announce_compilation
 from .signals import uninterrupted
 
 SWITCH = "INEXACT_SQP_FAST"
 LARGE = 100_000  # entries of a vector from which the kernels repay the import of numba
+HUGE = 4_000_000  # and from which they repay even their compilation
 MEDIUM = 10_000  # and from which they are quicker once it is loaded
 LOADING = 0.5  # seconds that the import and the kernels take, from disk
 ROW = 3  # entries of a matrix that count as one of a vector
@@ -23,11 +26,16 @@ MOST_THREADS = ContextVar("MOST_THREADS", default=sys.maxsize)  # where ranks sh
 def load_kernels(module: str, size: int, nonzeros: int = 0) -> ModuleType | None:
     """The named module of numba kernels, or None where vectors or a matrix are left to NumPy."""
     size = max(size, nonzeros // ROW)
-    return kernels_if(module, repay=size >= LARGE, are_quicker=size >= MEDIUM)
+    return kernels_if(module, repay=size >= LARGE, are_quicker=size >= MEDIUM, can_wait=size < HUGE)
 
 
-def kernels_if(module: str, repay: bool, are_quicker: bool) -> ModuleType | None:
-    """The same, if they repay their loading, or if they are quicker and that is done."""
+def kernels_if(
+    module: str, repay: bool, are_quicker: bool, can_wait: bool = True
+) -> ModuleType | None:
+    """The same, if they repay their loading, or if they are quicker and that is done.
+
+    A problem that `can_wait` for them is left to NumPy while they are first compiled.
+    """
     setting = os.environ.get(SWITCH) or "auto"
     if setting not in ("auto", "0", "1"):
         raise ValueError(f"{SWITCH}: expected 'auto', '0' or '1', got {setting!r}")
@@ -42,6 +50,11 @@ def kernels_if(module: str, repay: bool, are_quicker: bool) -> ModuleType | None
         return None
     if _imported("numba").config.DISABLE_JIT:
         return None
+    if setting == "auto" and can_wait and not _USED:
+        with uninterrupted():
+            if background.is_compiling():
+                announce_compilation(IN_BACKGROUND)
+                return None
     _imported("inexact_sqp.compiled.team").assemble(MOST_THREADS.get())
     _USED.add(module)
     return _imported(module)

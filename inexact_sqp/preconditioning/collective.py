@@ -27,7 +27,8 @@ def can_serve(blocks: Blocks) -> bool:
 def build(blocks: Blocks) -> BlockSolve | None:
     if not (can_serve(blocks) and blocks.response.total > 0 and blocks.observation.total > 0):
         return None
-    if (cycle := blocks.inverses.fit_both_ways(blocks.matrix)) is None:
+    cycle = blocks.inverses.fit_both_ways(blocks.matrix)
+    if cycle is None or not cycle.is_compiled:  # it may be older than the kernels
         return None
     response = blocks.response.lumped
     if cycle.lifting and response[cycle.lifting.fixed].any():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from ..compiled.switch import MEDIUM, kernels_if
 from ..evaluation import Evaluator, Logbook
 from ..result import Status, Stop
 from ..solves import Budget
@@ -11,6 +12,7 @@ from .table import Table
 FROM_KEYBOARD = "Interrupted from the keyboard."
 # A step is reported while it lasts, after so many Krylov iterations and seconds [tuned]
 _LONG_ITERATIONS, _LONG_TIME = 25, 1.0
+_REPAYING = 5_000_000  # Krylov iterations times n, after which the kernels are loaded [tuned]
 
 
 class Monitor:
@@ -26,6 +28,7 @@ class Monitor:
         self._space, self._start, self._advice = space, space.clock(), evaluator.structure.advice
         self.earlier_time = 0.0  # that of the calls before a checkpoint
         self.inner_iterations = 0
+        self._repaying = _REPAYING // evaluator.n if evaluator.n >= MEDIUM else 0
         self.report_interim: Callable[[], None] | None = None
         self._reported = 0, 0.0
         # Each rank makes its set-ups alone, so a limit may end the solve inside one only serially.
@@ -56,6 +59,8 @@ class Monitor:
 
     def count_inner(self, solver: str, iteration: int, relative_residual: float) -> None:
         self.inner_iterations += 1
+        if self.inner_iterations == self._repaying:
+            kernels_if("inexact_sqp.compiled.kernels", repay=True, are_quicker=True)
         self.logbook.count(iteration, relative_residual)
         if self.table:
             self.table.inner(solver, iteration, relative_residual, self.time)

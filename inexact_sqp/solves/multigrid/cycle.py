@@ -74,6 +74,7 @@ class Multigrid:
         sizes = matrix.shape[0], getattr(matrix, "nnz", 0)
         compiled = compiled_levels(matrix)
         kernels = coarsening_kernels(matrix)
+        self.is_compiled = compiled is not None
         make_level = compiled.CompiledLevel if compiled else PyamgLevel
         trim_heap(_SET_UP * sizes[1])
         only_reads = compiled is not None and coarsening is None

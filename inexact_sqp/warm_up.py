@@ -1,0 +1,51 @@
+"""Compiles the kernels, by small solves that use them. `compiled/background.py` runs this."""
+
+import os
+
+import numpy as np
+from scipy import sparse
+
+from .algebra import Operator, Vector
+from .compiled.background import mark_compiled
+from .compiled.switch import SWITCH
+from .newton.options import InexactNewton
+from .problem import Problem
+from .solves.factorization import Analysis
+from .solves.multigrid import Multigrid
+
+_SIDE = 200  # of a mesh on which the cycle revisits levels
+
+
+def compile_kernels() -> None:
+    second = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(_SIDE, _SIDE))
+    c_y, size = sparse.kronsum(second, second, format="csr"), _SIDE**2
+    jacobian = sparse.hstack([c_y, -1e-3 * sparse.eye_array(size)], format="csr")
+    weights = np.repeat([1, 1e-4], size)
+
+    def gradient(x: Vector) -> Vector:
+        return np.asarray(weights * (x - 1))
+
+    problem = Problem(
+        objective=lambda x: float((x - 1) @ gradient(x)) / 2,
+        gradient=gradient,
+        constraints=lambda x: jacobian @ x,
+        jacobian=lambda x: jacobian,
+        hessian=lambda x, multipliers: sparse.diags_array(weights),
+    )
+    for krylov in "auto", "minres":
+        driver = InexactNewton(krylov=krylov, max_iterations=2, max_inner_iterations=20)
+        driver.solve(problem, np.zeros(2 * size))
+    b, x = np.ones((2, size))
+    Operator(c_y, c_y.shape, "c_y").diagonal()
+    Analysis(c_y).factorize(c_y).solve(b, x)
+    cycle = Multigrid(c_y, "c_y", thorough=True)
+    cycle.add_diagonal(b)
+    cycle.solve(b, x)
+
+
+if __name__ == "__main__":
+    os.environ[SWITCH] = "1"
+    try:
+        compile_kernels()
+    finally:
+        mark_compiled()
