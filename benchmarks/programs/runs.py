@@ -12,7 +12,7 @@ from benchmarks.programs.collection import Case
 from benchmarks.programs.program import Program
 from benchmarks.programs.solvers import Solver, parse_solver
 
-WARM_UP = Case("MDistCntrl1", 40), Case("steering", 20)
+WARM_UP = Case("MDistCntrl1", 100), Case("steering", 20)
 
 
 def run_in(child: Child, case: Case, solver: str, settings: Settings) -> Run:

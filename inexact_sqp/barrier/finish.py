@@ -18,6 +18,7 @@ from .start import curvature_at
 from .subproblem import BarrierValues, Subproblem
 
 _WEAK, _STRONG = 1e-2, 1e4  # Σ/h of an entry that may be active; of one that surely is [tuned]
+_FALLEN = 0.1  # the share of ‖c‖ that a step may leave, if another is to follow [tuned]
 _MOST_STEPS = 2  # of Newton's method [cap]
 
 
@@ -44,13 +45,15 @@ class Finish:
         for chosen in [is_active] * has_weak + [is_strong] * space.any(is_strong.any()):
             move = self._on_bounds(self._v, chosen)[: point.n] - point.x
             if point.is_cheap_to_solve:
-                yield from self._stepped(chosen, newton)
+                yield from self._stepped(chosen, newton, most_c)
             elif space.norm(point.c + point.jacobian.matvec(move)) > most_c:
                 continue
             if space.max_norm(move):
                 yield self._moved(chosen)
 
-    def _stepped(self, is_active: Mask, newton: Callable[[Subproblem], Move]) -> Iterator[Point]:
+    def _stepped(
+        self, is_active: Mask, newton: Callable[[Subproblem], Move], most_c: float
+    ) -> Iterator[Point]:
         point = self._moved(is_active)
         with suppress(Stall):
             for _ in range(_MOST_STEPS):
@@ -58,8 +61,11 @@ class Finish:
                     return
                 if automatic := point.evaluator.automatic:
                     automatic.prepare(point)
+                converging = max(_FALLEN * point.infeasibility, most_c)
                 point = self._after(newton(self._subproblem(point, is_active)), is_active)
                 yield point
+                if point.infeasibility > converging:  # these bounds and rows cannot all hold
+                    return
 
     def _on_bounds(self, v: Vector, is_active: Mask) -> Vector:
         """But for rounding, since a model may have no value on a bound."""
