@@ -167,7 +167,7 @@ class CoarseChoice:
             is_allowed = self._logbook.budget.allows(level.cost.bytes, level.cost.seconds)
             if is_allowed and self._seconds(fine, level, 0) < times[None]:
                 levels.append(level)
-                if level.cost.seconds < _PRODUCTS * _iteration_seconds(fine):
+                if level.seconds < _PRODUCTS * _iteration_seconds(fine):
                     break  # a coarser one would save next to nothing
         if levels:
             self._levels.measure_strengths(levels, fine)
@@ -186,7 +186,7 @@ class CoarseChoice:
         if level is None:
             return iterations * each
         each += _DEARER * iteration + (1 + self._is_accurate) * _SOLVE * level.cost.entries
-        return _RENEWED * (_PRODUCTS * iteration + level.cost.seconds) + iterations * each
+        return _RENEWED * (_PRODUCTS * iteration + level.seconds) + iterations * each
 
     def _change_to(self, level: Level | None) -> None:
         if level is not self._level:

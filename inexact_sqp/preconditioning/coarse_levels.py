@@ -31,6 +31,11 @@ class Level:
     surprise: float | None = None  # its measured iterations over the predicted ones
 
     @property
+    def seconds(self) -> float:
+        """A level has only a few factors, and its ordering takes what the kernels would save."""
+        return self.cost.superlu_seconds
+
+    @property
     def predicted(self) -> float:
         return _LEAST + _GROWTH * math.sqrt(self.strength)
 
@@ -64,7 +69,7 @@ class Levels:
         )
         alone = Cost(rough.entries / _ROUGHNESS, rough.flops / _ROUGHNESS)
         by_parts = elimination_cost(alone, states, cost.shape[0])
-        eliminates = by_parts.seconds < whole.seconds and states * cost.shape[0] <= _MOST_DENSE
+        eliminates = by_parts.superlu_seconds < whole.superlu_seconds and states * cost.shape[0] <= _MOST_DENSE
         diagonals = matrix.diagonal(), cost.diagonal()
         return Level((depth, other), by_parts if eliminates else whole, eliminates, diagonals)
 
