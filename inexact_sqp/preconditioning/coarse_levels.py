@@ -69,7 +69,10 @@ class Levels:
         )
         alone = Cost(rough.entries / _ROUGHNESS, rough.flops / _ROUGHNESS)
         by_parts = elimination_cost(alone, states, cost.shape[0])
-        eliminates = by_parts.superlu_seconds < whole.superlu_seconds and states * cost.shape[0] <= _MOST_DENSE
+        eliminates = (
+            by_parts.superlu_seconds < whole.superlu_seconds
+            and states * cost.shape[0] <= _MOST_DENSE
+        )
         diagonals = matrix.diagonal(), cost.diagonal()
         return Level((depth, other), by_parts if eliminates else whole, eliminates, diagonals)
 
