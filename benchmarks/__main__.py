@@ -25,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _compile_kernels() -> None:
     """Or the first timings would be NumPy's, beside a process that compiles."""
     if importlib.util.find_spec("numba") and not background.is_compiled():
-        subprocess.run([sys.executable, "-m", "inexact_sqp.warm_up"], check=False)
+        subprocess.run([sys.executable, "-m", "inexact_sqp.newton.warm_up"], check=False)
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ def _start() -> None:
         raise FileNotFoundError("this program is not Python's interpreter")
     paths = os.pathsep.join(map(os.path.abspath, [str(Path(__file__).parents[2]), *sys.path]))
     process = subprocess.Popen(
-        [sys.executable, "-P", "-m", "inexact_sqp.warm_up"],
+        [sys.executable, "-P", "-m", "inexact_sqp.newton.warm_up"],
         env=os.environ | {"PYTHONPATH": paths, "NUMBA_NUM_THREADS": "1"},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,

@@ -8,8 +8,9 @@ from functools import partial
 
 import pytest
 
-from inexact_sqp import InexactNewton, warm_up
+from inexact_sqp import InexactNewton
 from inexact_sqp.compiled import background, switch
+from inexact_sqp.newton import warm_up
 from operators import gallery
 
 pytest.importorskip("numba")
@@ -36,7 +37,7 @@ def test_a_first_solve_runs_on_numpy_and_the_next_finds_the_kernels(started, cap
     result = InexactNewton().solve(*gallery.semilinear_control(230), verbose=True)
     assert result.success and not switch.are_loaded()
     assert "another process is compiling" in capsys.readouterr().out
-    assert [command[-1] for command in started] == ["inexact_sqp.warm_up"]
+    assert [command[-1] for command in started] == ["inexact_sqp.newton.warm_up"]
     background.mark_compiled()
     assert load(switch.LARGE) and len(started) == 1
 

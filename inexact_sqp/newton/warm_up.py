@@ -5,13 +5,13 @@ import os
 import numpy as np
 from scipy import sparse
 
-from .algebra import Operator, Vector
-from .compiled.background import mark_compiled
-from .compiled.switch import SWITCH
-from .newton.options import InexactNewton
-from .problem import Problem
-from .solves.factorization import Analysis
-from .solves.multigrid import Multigrid
+from ..algebra import Operator, Vector
+from ..compiled.background import mark_compiled
+from ..compiled.switch import SWITCH
+from ..problem import Problem
+from ..solves.factorization import Analysis
+from ..solves.multigrid import Multigrid
+from .options import InexactNewton
 
 _SIDE = 200  # of a mesh on which the cycle revisits levels
 
