@@ -61,7 +61,7 @@ class Centering:
     def share(self) -> float:
         """σ."""
         space, products = self._space, self._products
-        left = space.dot(products, self._probe.growth()) / space.sum(products)
+        left = space.dot(products, self._probe.growth()) / (space.sum(products) or math.nan)
         return max(min(left, 1.0) ** _POWER, _LEAST_SHARE)
 
     def weights(self, barrier: float) -> Vector:

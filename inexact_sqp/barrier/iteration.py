@@ -151,13 +151,16 @@ class BarrierIteration(Iteration):
         subproblem = Subproblem(point, slacks, v, distance, weights, self._damping, kept, scaling)
         return subproblem, gap <= _NEAR_GOAL * goal
 
+    @np.errstate(all="ignore")  # steps that overflow are not used
     def _centered(self, subproblem: Subproblem, approach: Approach) -> Subproblem:
         distance, space = subproblem.distance, subproblem.point.space
         centering = Centering(distance, self._duals, approach, space)
-        kept = _kept(self._schedule.probed(centering.share), space.dot(distance, self._duals))
-        return replace(
-            subproblem, weights=self._floored(centering.weights(self._barrier)), kept=kept
-        )
+        if not math.isfinite(share := centering.share):
+            return subproblem
+        kept = _kept(self._schedule.probed(share), space.dot(distance, self._duals))
+        weights = self._floored(centering.weights(self._barrier))
+        is_finite = math.isfinite(space.sum(weights))
+        return replace(subproblem, weights=weights, kept=kept) if is_finite else subproblem
 
     def _floored(self, weights: Vector | float) -> Vector:
         """An entry cannot come nearer to its bound than rounding allows."""

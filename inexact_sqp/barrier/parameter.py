@@ -67,9 +67,9 @@ class Schedule(Resumable):
         has_fallen = self._has_fallen(gap + price + energy)
         wanted = self.negative_gap if has_fallen else max(self.negative_gap, _ERROR_SHARE * energy)
         raised = min(wanted, _MOST_RISE * self.aim, self.most)
-        self._gap, self._least = gap, max(min(self.aim, floor), goal)
+        self._gap, self._least = gap, min(self.aim, max(floor, goal))
         self._largest = self.most if has_fallen else self.aim
-        self.aim = max(min(self.aim, max(self.centering * gap, floor, goal)), raised)
+        self.aim = max(min(self.aim, self.centering * gap), self._least, raised)
         self.optimality = optimality
         return self.aim
 

@@ -116,9 +116,8 @@ def steep_side_rows(point: Point) -> Units:
     space, states = point.space, next(iter(point.evaluator.structure.blocks.values()))
     is_violated, adjoint = point.c != 0, np.zeros(point.m)
     is_violated[states], adjoint[states] = False, point.multipliers[states]
-    if not (
-        space.any(is_violated.any()) and (slope := gain(point.jacobian.rmatvec, adjoint, space))
-    ):
+    slope = space.any(is_violated.any()) and gain(point.jacobian.rmatvec, adjoint, space)
+    if not slope:
         return Units()
     ratios = Survey(point).row_norms(np.ones(point.n)) / slope
     ratios[states] = 0
