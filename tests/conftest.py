@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from inexact_sqp.compiled import background
+from inexact_sqp.compiled import background, switch
 
 WORKERS = 2  # each compiles the kernels and imports JAX and PyTorch, so more gain little
 
@@ -30,7 +30,7 @@ def pytest_sessionstart():
 @pytest.fixture(autouse=True)
 def as_in_a_new_process(monkeypatch):
     """Or a test's path would depend on whether an earlier one has loaded the kernels."""
-    monkeypatch.setattr("inexact_sqp.compiled.switch._USED", set())
+    monkeypatch.setattr(switch, "ACCOUNT", switch.Account())
 
 
 @pytest.fixture(params=["numpy", "numba"])

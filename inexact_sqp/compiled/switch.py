@@ -5,6 +5,7 @@ import os
 import re
 import sys
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from functools import cache
 from types import ModuleType
 
@@ -19,8 +20,22 @@ MEDIUM = 10_000  # and from which they are quicker once it is loaded
 LOADING = 0.5  # seconds that the import and the kernels take, from disk
 ROW = 3  # entries of a matrix that count as one of a vector
 OLDEST_NUMBA = 0, 61  # as the extra declares
-_USED: set[str] = set()  # the modules of kernels that this process has loaded
 MOST_THREADS = ContextVar("MOST_THREADS", default=sys.maxsize)  # where ranks share the cores
+
+
+@dataclass
+class Account:
+    """Of this process, to which the loaded kernels belong too."""
+
+    modules: set[str] = field(default_factory=set)
+    forgone: float = 0.0  # the seconds that the kernels would have saved so far, by fixed rates
+
+
+ACCOUNT = Account()
+
+
+def forgo(seconds: float) -> None:
+    ACCOUNT.forgone += seconds
 
 
 def load_kernels(module: str, size: int, nonzeros: int = 0) -> ModuleType | None:
@@ -32,14 +47,14 @@ def load_kernels(module: str, size: int, nonzeros: int = 0) -> ModuleType | None
 def kernels_if(
     module: str, repay: bool, are_quicker: bool, can_wait: bool = True
 ) -> ModuleType | None:
-    """The same, if they repay their loading, or if they are quicker and that is done.
+    """The same, if they repay their loading, or if they are quicker and earlier work has.
 
     A problem that `can_wait` for them is left to NumPy while they are first compiled.
     """
     setting = os.environ.get(SWITCH) or "auto"
     if setting not in ("auto", "0", "1"):
         raise ValueError(f"{SWITCH}: expected 'auto', '0' or '1', got {setting!r}")
-    is_wanted = are_quicker and (repay or are_loaded())
+    is_wanted = are_quicker and (repay or are_loaded() or ACCOUNT.forgone >= LOADING)
     if setting == "0" or (setting == "auto" and not is_wanted):
         return None
     if obstacle := _obstacle():
@@ -50,18 +65,18 @@ def kernels_if(
         return None
     if _imported("numba").config.DISABLE_JIT:
         return None
-    if setting == "auto" and can_wait and not _USED:
+    if setting == "auto" and can_wait and not ACCOUNT.modules:
         with uninterrupted():
             if background.is_compiling():
                 announce_compilation(IN_BACKGROUND)
                 return None
     _imported("inexact_sqp.compiled.team").assemble(MOST_THREADS.get())
-    _USED.add(module)
+    ACCOUNT.modules.add(module)
     return _imported(module)
 
 
 def are_loaded() -> bool:
-    return bool(_USED) and os.environ.get(SWITCH) != "0"
+    return bool(ACCOUNT.modules) and os.environ.get(SWITCH) != "0"
 
 
 @cache

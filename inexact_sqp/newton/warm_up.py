@@ -13,7 +13,7 @@ from ..solves.factorization import Analysis
 from ..solves.multigrid import Multigrid
 from .options import InexactNewton
 
-_SIDE = 200  # of a mesh on which the cycle revisits levels
+_SIDE = 200  # of a mesh on which the cycle revisits levels [tuned]
 
 
 def compile_kernels() -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ..compiled.switch import MEDIUM, kernels_if
+from ..compiled.switch import MEDIUM, forgo
 from ..evaluation import Evaluator, Logbook
 from ..result import Status, Stop
 from ..solves import Budget
@@ -12,7 +12,7 @@ from .table import Table
 FROM_KEYBOARD = "Interrupted from the keyboard."
 # A step is reported while it lasts, after so many Krylov iterations and seconds [tuned]
 _LONG_ITERATIONS, _LONG_TIME = 25, 1.0
-_REPAYING = 5_000_000  # Krylov iterations times n, after which the kernels are loaded [tuned]
+_SAVING = 1e-7  # seconds that the kernels take off a Krylov iteration, for each variable [tuned]
 
 
 class Monitor:
@@ -28,7 +28,7 @@ class Monitor:
         self._space, self._start, self._advice = space, space.clock(), evaluator.structure.advice
         self.earlier_time = 0.0  # that of the calls before a checkpoint
         self.inner_iterations = 0
-        self._repaying = _REPAYING // evaluator.n if evaluator.n >= MEDIUM else 0
+        self._saving = _SAVING * evaluator.n * (evaluator.n >= MEDIUM)
         self.report_interim: Callable[[], None] | None = None
         self._reported = 0, 0.0
         # Each rank makes its set-ups alone, so a limit may end the solve inside one only serially.
@@ -59,8 +59,7 @@ class Monitor:
 
     def count_inner(self, solver: str, iteration: int, relative_residual: float) -> None:
         self.inner_iterations += 1
-        if self.inner_iterations == self._repaying:
-            kernels_if("inexact_sqp.compiled.kernels", repay=True, are_quicker=True)
+        forgo(self._saving)
         self.logbook.count(iteration, relative_residual)
         if self.table:
             self.table.inner(solver, iteration, relative_residual, self.time)

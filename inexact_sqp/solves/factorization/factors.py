@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from ...algebra import Csr, Indices, Vector
-from ...compiled.switch import LOADING, MEDIUM, kernels_if
+from ...compiled.switch import LOADING, MEDIUM, forgo, kernels_if
 from .cost import Cost
 from .graph import graph_of, with_entries
 
@@ -51,8 +51,8 @@ class Factors:
         out[..., self.rows] = self.row_scales * solution.T
 
 
-def factor_kernels(cost: Cost, seconds: float) -> ModuleType | None:
-    """For matrices of this cost, on which SuperLU would spend so many seconds in all."""
+def factor_kernels(cost: Cost, seconds: float = 0.0) -> ModuleType | None:
+    """For matrices of this cost, on which SuperLU is expected to spend so many more seconds."""
     module = "inexact_sqp.solves.factorization.supernodal"
     return kernels_if(module, repay=seconds >= LOADING, are_quicker=cost.entries >= MEDIUM)
 
@@ -62,12 +62,11 @@ class Compiled:
 
     def __init__(self) -> None:
         self._factorizer: Any = None
-        self._seconds = 0.0  # that SuperLU would have taken so far
 
     def factorizer(self, cost: Cost) -> Any:
         """For one more matrix, or None while SuperLU is to take them."""
-        self._seconds += cost.superlu_seconds
-        if self._factorizer is None and (kernels := factor_kernels(cost, self._seconds)):
+        forgo(cost.superlu_seconds * (cost.entries >= MEDIUM))
+        if self._factorizer is None and (kernels := factor_kernels(cost)):
             self._factorizer = kernels.Factorizer()
         return self._factorizer
 

@@ -61,6 +61,15 @@ def test_the_warm_up_reaches_both_cycles_and_the_factors(monkeypatch):
     monkeypatch.setenv(switch.SWITCH, "1")
     warm_up.compile_kernels()
     for module in "multigrid.compiled", "factorization.supernodal", "factorization.supernodes":
-        assert f"inexact_sqp.solves.{module}" in switch._USED
+        assert f"inexact_sqp.solves.{module}" in switch.ACCOUNT.modules
     visits = sys.modules["inexact_sqp.solves.multigrid.visits"]
     assert len(visits.subtract_product.signatures) >= 2  # on numbers, and on pairs
+
+
+def test_repeated_solves_of_medium_size_load_the_kernels(monkeypatch):
+    monkeypatch.setenv(switch.SWITCH, "auto")
+    monkeypatch.setattr(switch, "LOADING", 0.05)
+    solves = (InexactNewton().solve(*gallery.semilinear_control(105)) for _ in range(3))
+    first, _, last = solves
+    assert "PRESB" in first.preconditioner and "collective" in last.preconditioner
+    assert last.fun == pytest.approx(first.fun, rel=1e-8)
