@@ -64,13 +64,16 @@ class BarrierIteration(Iteration):
         return replace(move, estimate=_unscaled(estimate, subproblem), details=details)
 
     def finished(self, point: Point, targets: Targets) -> Iterator[Point]:
-        if self._schedule.aim < math.inf and point.gradient_norm:
+        def newton(subproblem: Subproblem) -> Move:
+            return self._step(subproblem, targets, is_last=True)[0]
 
-            def newton(subproblem: Subproblem) -> Move:
-                return self._step(subproblem, targets, is_last=True)[0]
-
-            finish = Finish(point, self._slacks, self._s, self._duals)
-            yield from finish.candidates(newton, targets.infeasibility)
+        if not point.gradient_norm:
+            return
+        if self._schedule.aim == math.inf:  # the units have changed since the last step
+            start = start_at(point, self._slacks)
+            self._s, self._duals = start.s, start.duals
+        finish = Finish(point, self._slacks, self._s, self._duals)
+        yield from finish.candidates(newton, targets.infeasibility)
 
     def _with_duals(self, move: Move, subproblem: Subproblem, targets: Targets) -> Move:
         point, slacks, bounds = subproblem.point, self._slacks, self._slacks.bounds

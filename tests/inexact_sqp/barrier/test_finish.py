@@ -62,3 +62,15 @@ def test_a_solution_just_inside_its_bound_stays_there():
     )
     result = InexactNewton().solve(problem, [1, 2])
     assert (result.success, result.x[0] > 5e-5) == (True, True)
+
+
+def test_a_solution_is_finished_after_its_units_have_changed():
+    """x₀ grows from 1 to 1000, which the solver takes for its unit only at the end."""
+    problem = Problem(
+        objective=lambda x: (x[0] / 1e3 - 1) ** 2 + x[1] ** 2 + x[1] + (x[2] - 1) ** 2,
+        gradient=lambda x: np.array([2e-3 * (x[0] / 1e3 - 1), 2 * x[1] + 1, 2 * (x[2] - 1)]),
+        hessian=lambda x, v: np.diag([2e-6, 2, 2]),
+        bounds=([-np.inf, 0, -np.inf], np.inf),
+    )
+    result = InexactNewton().solve(problem, [1.0, 1, 2])
+    assert result.success and result.x == pytest.approx([1e3, 0, 1], abs=1e-20, rel=1e-8)
