@@ -138,6 +138,13 @@ class AutomaticPreconditioner:
         is_quick = is_hard and point.evaluator.has_inequalities
         is_quick = is_quick and self._can_factorize(matrices, _QUICK / 2)
         methods = self._on_mesh(point, matrices) if is_hard and not is_quick else []
+        if (
+            methods
+            and self._equation
+            and self._equation.has_remote_bounds(matrices, point.evaluator.bounds)
+        ):
+            # Such steps are likely to be slow, and rough ones lead a nonconvex problem astray.
+            methods = [] if self._can_factorize(matrices, _CYCLES * _LONG_STEP / 2) else methods
         iterations = math.inf if is_hard or was_long else _QUICK
         self.is_factorized = not methods and self._can_factorize(matrices, iterations)
         if self.is_factorized:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from ..algebra import Csr, Indices, Mask, Operator, Vector, VectorSpace
+from ..algebra import Box, Csr, Indices, Mask, Operator, Vector, VectorSpace
 from ..solves import Budget, Inverse
 from ..solves.factorization import is_crowded
 from .blocks import Blocks, BlockSolve
@@ -53,6 +53,15 @@ class StateEquation:
         return Blocks(
             c_y, c_u, hessian, self._space, self._inverse, lambda: c_y, cost, on_y, on_u, slack
         )
+
+    def has_remote_bounds(self, matrices: Matrices, bounds: Box | None) -> bool:
+        """Whether states are bounded where no control acts, so that no method takes that in."""
+        if bounds is None:
+            return False
+        is_bounded = (np.isfinite(bounds.lower) | np.isfinite(bounds.upper)) & ~bounds.is_fixed
+        states, controls = np.split(self._order, [self._rows.size])
+        is_remote = np.diff(matrices.jacobian[self._rows][:, controls].indptr) == 0
+        return bool(np.count_nonzero(is_bounded[states] & is_remote) > _MOST_UNMATCHED)
 
     def embed(self, matrices: Matrices, block_solve: BlockSolve) -> Transform:
         """The other rows follow, each by itself."""
