@@ -55,13 +55,13 @@ class StateEquation:
         )
 
     def has_remote_bounds(self, matrices: Matrices, bounds: Box | None) -> bool:
-        """Whether states are bounded where no control acts, so that no method takes that in."""
+        """Whether most states are bounded and have no control of their own, as matching needs."""
         if bounds is None:
             return False
         is_bounded = (np.isfinite(bounds.lower) | np.isfinite(bounds.upper)) & ~bounds.is_fixed
         states, controls = np.split(self._order, [self._rows.size])
         is_remote = np.diff(matrices.jacobian[self._rows][:, controls].indptr) == 0
-        return bool(np.count_nonzero(is_bounded[states] & is_remote) > _MOST_UNMATCHED)
+        return bool(np.mean(is_bounded[states] & is_remote) > 1 / 2)
 
     def embed(self, matrices: Matrices, block_solve: BlockSolve) -> Transform:
         """The other rows follow, each by itself."""
