@@ -90,3 +90,22 @@ test_repeated_rows_do_no_harm(900)
 print("solved")
 """
     assert run(code, MALLOC_PERTURB_="80") == "solved"
+
+
+def test_structurally_singular_matrices_do_not_crash_on_dirty_memory():
+    code = """
+import numpy as np
+from scipy import sparse
+from inexact_sqp.solves.factorization import Analysis
+for seed in range(150):
+    rng = np.random.default_rng(seed)
+    n, m = rng.integers(2, 120), rng.integers(2, 300)
+    a = sparse.random_array((m, n), density=10 ** rng.uniform(-2.3, -0.3), random_state=rng)
+    w = sparse.diags_array(1.0 * (rng.random(n) < rng.random()))
+    slack = sparse.diags_array(-1.0 * (rng.random(m) < rng.random() ** 3))
+    whole = sparse.block_array([[w, a.T], [a, slack]], format="csr")
+    whole.eliminate_zeros()
+    Analysis(whole).factorize(whole, np.repeat([1.0, -1], [n, m]))
+print("factorized")
+"""
+    assert run(code, MALLOC_PERTURB_="80", INEXACT_SQP_FAST="0") == "factorized"

@@ -105,7 +105,7 @@ def bounded_lu(
     """
     options: dict[str, Any] = dict(drop_tol=0.0, drop_rule="basic,area", fill_factor=most_fill)
     for amount in _SHIFTS:
-        shifted = matrix + amount * shift() if amount else matrix
+        shifted = _with_diagonal(matrix + amount * shift() if amount else matrix)
         for threshold in _THRESHOLDS:
             poll()
             try:
@@ -118,6 +118,15 @@ def bounded_lu(
             if residual <= _RESIDUAL + _BACKWARD_ERROR * size:
                 return lu
     return spilu(sparse.eye_array(matrix.shape[0], format="csc"))
+
+
+def _with_diagonal(matrix: Csr) -> Csr:
+    """With zeros stored there. `spilu` can write out of bounds if a column runs out of entries."""
+    if not (missing := np.flatnonzero(matrix.diagonal() == 0)).size:
+        return matrix
+    stored = matrix.tocoo()
+    places = tuple(np.append(axis, missing).astype(np.int32) for axis in stored.coords)
+    return sparse.csc_array((np.append(stored.data, np.zeros(missing.size)), places), matrix.shape)
 
 
 def noise(matrix: Csr) -> Csr:
