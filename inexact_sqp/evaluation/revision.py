@@ -114,16 +114,18 @@ def steep_side_rows(point: Point) -> Units:
     A PDE's rows are steep only for rough vectors. Its slope on the adjoint is the one to match.
     """
     space, states = point.space, next(iter(point.evaluator.structure.blocks.values()))
-    is_violated, adjoint = point.c != 0, np.zeros(point.m)
-    is_violated[states], adjoint[states] = False, point.multipliers[states]
-    slope = space.any(is_violated.any()) and gain(point.jacobian.rmatvec, adjoint, space)
+    violation, adjoint = point.c.copy(), np.zeros(point.m)
+    violation[states], adjoint[states] = 0, point.multipliers[states]
+    slope = space.max_norm(violation) and gain(point.jacobian.rmatvec, adjoint, space)
     if not slope:
         return Units()
-    ratios = Survey(point).row_norms(np.ones(point.n)) / slope
-    ratios[states] = 0
-    if not _STEEP < space.max_norm(ratios[is_violated]) < math.inf:
+    worst = space.peak(violation)  # its norm is taken exactly, and the others' from probes
+    ratio = space.norm(point.jacobian.rmatvec(worst)) / slope
+    if not _STEEP < ratio < math.inf:
         return Units()
-    return Units(rows=power_of_two(np.fmax(ratios / _MATCH, 1.0)))
+    ratios = np.where(worst, ratio, Survey(point).row_norms(np.ones(point.n)) / slope)
+    ratios[states] = 0
+    return Units(rows=power_of_two(np.where(ratios > _STEEP, ratios / _MATCH, 1.0)))
 
 
 def _level(survey: Survey, values: Vector) -> Vector | None:

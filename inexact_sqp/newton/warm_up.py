@@ -14,13 +14,15 @@ from ..solves.multigrid import Multigrid
 from .options import InexactNewton
 
 _SIDE = 200  # of a mesh on which the cycle revisits levels [tuned]
+_SOURCE, _COST = 1e-3, 1e-4  # the control's weights in the PDE and in f [tuned]
+_MOST_INNER = 20  # iterations [cap]
 
 
 def compile_kernels() -> None:
     second = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(_SIDE, _SIDE))
     c_y, size = sparse.kronsum(second, second, format="csr"), _SIDE**2
-    jacobian = sparse.hstack([c_y, -1e-3 * sparse.eye_array(size)], format="csr")
-    weights = np.repeat([1, 1e-4], size)
+    jacobian = sparse.hstack([c_y, -_SOURCE * sparse.eye_array(size)], format="csr")
+    weights = np.repeat([1, _COST], size)
 
     def gradient(x: Vector) -> Vector:
         return np.asarray(weights * (x - 1))
@@ -33,7 +35,7 @@ def compile_kernels() -> None:
         hessian=lambda x, multipliers: sparse.diags_array(weights),
     )
     for krylov in "auto", "minres":
-        driver = InexactNewton(krylov=krylov, max_iterations=2, max_inner_iterations=20)
+        driver = InexactNewton(krylov=krylov, max_iterations=2, max_inner_iterations=_MOST_INNER)
         driver.solve(problem, np.zeros(2 * size))
     b, x = np.ones((2, size))
     Operator(c_y, c_y.shape, "c_y").diagonal()
