@@ -61,7 +61,8 @@ def test_a_symmetric_matrix_in_any_units_has_one_triangle(monkeypatch):
 
 
 def test_both_paths_count_the_same_fill(monkeypatch):
-    pattern, found = graph.graph_of(scattered(np.random.default_rng(0), 200, 0.005)), []
+    dense = scattered(np.random.default_rng(0), 200, 0.005).toarray()  # for 32-bit indices
+    pattern, found = graph.graph_of(sparse.csr_array(dense)), []
     for setting in "01":
         monkeypatch.setenv(switch.SWITCH, setting)
         found.append(graph.column_counts(pattern, graph.minimum_degree(pattern)))
