@@ -11,7 +11,7 @@ from .direct import Direct, seconds_an_iteration
 from .matrices import Matrices
 
 _NAME = "sparse LU of the primal-dual matrix, with its inertia"
-_BLURRED = 0.5  # the error of a solve that shows such modes [tuned]
+_BLURRED = 0.5  # the error of a solve from which δ has hidden smooth modes [tuned]
 _PATIENCE = 20  # Krylov iterations, which cost about as much as an LU with pivoting [tuned]
 _NO_TIME = 0.1  # seconds of a factorization that nobody would miss [tuned]
 _STEPS, _MANY = 10, 200  # the factorizations of a usual solve; iterations [tuned]
