@@ -1,8 +1,9 @@
 """A problem during one solve: its counted calls, its points, and what is kept beside them."""
 
 from .advice import Advice
-from .evaluator import NOISE_MARGIN, RUNAWAY, TINY_SYSTEM, Evaluator, Point, Values
+from .evaluator import Evaluator, Values
 from .logbook import Logbook
+from .point import NOISE_MARGIN, RUNAWAY, TINY_SYSTEM, Point
 from .resumable import Resumable, State, entries
 from .revision import better_units, hidden_side_rows, steep_side_rows
 from .state_solves import StateSolves

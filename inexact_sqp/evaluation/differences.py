@@ -6,8 +6,8 @@ import numpy as np
 
 from ..algebra import Csr, InPlaceOperator, Operator, OperatorLike, Product, Vector
 from ..result import CannotEvaluate
-from .evaluator import TINY_SYSTEM, Point
 from .nearby import NearbyGradient, shared_hessian
+from .point import TINY_SYSTEM, Point
 from .sparse_hessian import sparse_hessian
 
 # The largest relative change of an entry of x. A product's is well above √eps: most entries

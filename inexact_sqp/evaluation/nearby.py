@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from ..algebra import Operator, OperatorLike, Vector
-from .evaluator import Point
+from .point import Point
 from .units import inverse, over, scaled, times
 
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..algebra import Mask, Vector, gain
-from .evaluator import Point
+from .point import Point
 from .sizes import Sizes, sizes_of_rows, sizes_of_variables
 from .survey import Survey
 from .units import Units, power_of_two

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..algebra import Csr, Product, Vector
 from ..algebra.colouring import colour_columns
-from .evaluator import Point
+from .point import Point
 
 _MOST_GROUPS = 50  # differences for one matrix [cap]
 _AGREED = 1e-3  # the relative error of the check's product that is no missing entry [tuned]

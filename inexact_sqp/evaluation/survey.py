@@ -7,7 +7,8 @@ import numpy as np
 
 from ..algebra import Product, Vector
 from .differences import difference_product
-from .evaluator import Point, Values
+from .evaluator import Values
+from .point import Point
 
 _PROBES = 4  # random products that estimate the norms of all rows of an operator [tuned]
 NEARBY = 1e-2  # the share of their sizes by which variables move, to compare values [tuned]
