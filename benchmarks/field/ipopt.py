@@ -8,43 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.arrays import Sparse, Vector
+from benchmarks.casadi_callback import Callback
 from benchmarks.field.answer import Answer
 from benchmarks.field.model import Model
 
 OPTIONS = {"print_level": 0, "sb": "yes"}
-
-
-class _Function(casadi.Callback):  # type: ignore[misc]
-    """Dense vectors of these sizes to the entries, by column, of these patterns."""
-
-    def __init__(
-        self, name: str, sizes: list[int], patterns: list[Any], entries: Callable[..., list[Any]]
-    ) -> None:
-        super().__init__()
-        self._sizes, self._patterns, self._entries = sizes, patterns, entries
-        self.construct(name, {})
-
-    def get_n_in(self) -> int:
-        return len(self._sizes)
-
-    def get_n_out(self) -> int:
-        return len(self._patterns)
-
-    def get_sparsity_in(self, index: int) -> Any:
-        return casadi.Sparsity.dense(self._sizes[index], 1)
-
-    def get_sparsity_out(self, index: int) -> Any:
-        return self._patterns[index]
-
-    def has_eval_buffer(self) -> bool:
-        return True
-
-    def eval_buffer(self, arguments: Any, results: Any) -> int:
-        vectors = (np.frombuffer(given) if given else np.zeros(1) for given in arguments)
-        for result, entries in zip(results, self._entries(*vectors), strict=True):
-            if result:
-                np.frombuffer(result)[:] = entries
-        return 0
 
 
 def _pattern(matrix: Sparse) -> tuple[Any, Callable[[Sparse], Vector]]:
@@ -79,16 +47,11 @@ def ipopt(model: Model) -> Answer:
     generic = random.uniform(0.2, 0.8, n)
     of_a, read_a = _pattern(jacobian(generic))
     of_w, read_w = _pattern(sparse.triu(hessian(generic, 1.0, random.random(m))))
-    values = _Function("values", [n], [dense(1), dense(m)], lambda x: [f(x), c(x)])
+    values = Callback([n], [dense(1), dense(m)], lambda x: [f(x), c(x)])
     derivatives = {
-        "grad_f": _Function(
-            "grad_f", [n, 0], [dense(1), dense(n)], lambda x, _: [f(x), problem.gradient(x)]
-        ),
-        "jac_g": _Function(
-            "jac_g", [n, 0], [dense(m), of_a], lambda x, _: [c(x), read_a(jacobian(x))]
-        ),
-        "hess_lag": _Function(
-            "hess_lag",
+        "grad_f": Callback([n, 0], [dense(1), dense(n)], lambda x, _: [f(x), problem.gradient(x)]),
+        "jac_g": Callback([n, 0], [dense(m), of_a], lambda x, _: [c(x), read_a(jacobian(x))]),
+        "hess_lag": Callback(
             [n, 0, 1, m],
             [of_w],
             lambda x, _, weight, multipliers: [read_w(hessian(x, weight[0] or 1e-30, multipliers))],
