@@ -8,5 +8,5 @@ Section 7 of Byrd, Curtis and Nocedal (2010) proposes this extension. Its box is
 """
 
 from .bounds import moved_inside
+from .evaluator import original_of, with_state
 from .iteration import BarrierIteration
-from .subproblem import original_of, with_state

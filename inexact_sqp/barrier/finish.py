@@ -12,10 +12,11 @@ import numpy as np
 from ..algebra import Mask, Vector
 from ..evaluation import Point, Values
 from ..globalization import Move, Stall
+from .evaluator import BarrierValues
 from .scaled import FIXED, Scaling
 from .slacks import Slacks
 from .start import curvature_at
-from .subproblem import BarrierValues, Subproblem
+from .subproblem import Subproblem
 
 _WEAK, _STRONG = 1e-2, 1e4  # Σ/h of an entry that may be active; of one that surely is [tuned]
 _FALLEN = 0.1  # the share of ‖c‖ that a step may leave, if another is to follow [tuned]

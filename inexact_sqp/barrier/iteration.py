@@ -20,12 +20,13 @@ from ..running import Iteration, Targets
 from .centering import Approach, Centering
 from .conflict import CONFLICT, ConflictWatch, violation_outweighs_objective
 from .duals import DualStep
+from .evaluator import BarrierEvaluator, BarrierPoint, BarrierValues
 from .finish import Finish
 from .parameter import Schedule, final_gap, resolving_gap
 from .scaled import Scaling
 from .slacks import Slacks
 from .start import curvature_at, start_at
-from .subproblem import BarrierEvaluator, BarrierPoint, BarrierValues, Subproblem
+from .subproblem import Subproblem
 
 _KEPT = 0.01  # 1 − τ: the share of its distance to a bound that an entry keeps [as in Ipopt]
 _NEAR_GOAL = 3  # the duality gap over its goal, from which a step may be the last [tuned]

@@ -9,15 +9,14 @@ import math
 
 import numpy as np
 
-from ..algebra import Mask, Vector, gain
+from ..algebra import Mask, Vector
 from .point import Point
 from .sizes import Sizes, sizes_of_rows, sizes_of_variables
 from .survey import Survey
 from .units import Units, power_of_two
 
-_WRONG, _WRONG_ROWS = 100, 1e3  # the factor by which a variable's unit may be off; a row's [tuned]
+WRONG, WRONG_ROWS = 100, 1e3  # the factor by which a variable's unit may be off; a row's [tuned]
 _PRECONDITIONED = 1e5  # and that of either under a preconditioner, which copes with them [tuned]
-_STEEP, _MATCH = 10, 0.3  # a side row's slope over the PDE's that is too much; and right [tuned]
 _SEEN = 1e-10  # a relative change of f or of a row that is no rounding error [rounding]
 _LINEAR = 0.3  # and one far above what the slopes promise for a short move [tuned]
 _LADDER = tuple(1e4**power for power in range(8))  # sizes to try where no slope is seen [cap]
@@ -28,7 +27,7 @@ def better_units(point: Point, values: Vector, is_start: bool) -> Units:
     evaluator, survey = point.evaluator, Survey(point)
     automatic, on_x, on_rows = evaluator.automatic, None, None
     copes = point.is_preconditioned_roughly or (automatic and automatic.may_serve(point))
-    wrong, wrong_rows = (_PRECONDITIONED, _PRECONDITIONED) if copes else (_WRONG, _WRONG_ROWS)
+    wrong, wrong_rows = (_PRECONDITIONED, _PRECONDITIONED) if copes else (WRONG, WRONG_ROWS)
     is_on_mesh = len(evaluator.structure.blocks) > 1
     with np.errstate(all="ignore"):  # zeros and overflows mean that there is no evidence
         if evaluator.problem.x_scale is None and is_on_mesh:
@@ -56,7 +55,7 @@ def _of_variables(survey: Survey, values: Vector, wrong: float, is_start: bool) 
     if not _balance_better(survey, sizes := found.x, wrong):
         return None
     # A derivative that is rounding error gives a long reach too, which values do not confirm.
-    is_grown, of_f = sizes > _WRONG * np.maximum(values, 1.0), found.f * survey.point.total_n
+    is_grown, of_f = sizes > WRONG * np.maximum(values, 1.0), found.f * survey.point.total_n
     if survey.space.any(is_grown.any()) and not (
         _SEEN < survey.change(sizes * is_grown, of_f, found.rows) < _LINEAR
     ):
@@ -95,48 +94,15 @@ def _of_blocks(survey: Survey, values: Vector, wrong: float, is_start: bool) -> 
     return sizes if is_level_off or _balance_better(survey, sizes, wrong) else None
 
 
-def hidden_side_rows(point: Point, tol: float) -> Units:
-    """Units for rows beside a PDE whose violation is hidden by the PDE's far larger rows."""
-    survey, states = Survey(point), next(iter(point.evaluator.structure.blocks.values()))
-    sizes = survey.row_norms(np.maximum(np.abs(point.x), 1.0))
-    largest = survey.space.max_norm(sizes[states])
-    is_hidden = (np.abs(point.c) > _WRONG * tol * sizes) & (sizes < largest / _WRONG_ROWS)
-    is_hidden &= sizes > 0
-    is_hidden[states] = False
-    if not survey.space.any(is_hidden.any()):
-        return Units()
-    return Units(rows=power_of_two(np.where(is_hidden, sizes / largest, 1.0)))
-
-
-def steep_side_rows(point: Point) -> Units:
-    """Units for violated rows beside a PDE that would rule ‖c‖, and so every step.
-
-    A PDE's rows are steep only for rough vectors. Its slope on the adjoint is the one to match.
-    """
-    space, states = point.space, next(iter(point.evaluator.structure.blocks.values()))
-    violation, adjoint = point.c.copy(), np.zeros(point.m)
-    violation[states], adjoint[states] = 0, point.multipliers[states]
-    slope = space.max_norm(violation) and gain(point.jacobian.rmatvec, adjoint, space)
-    if not slope:
-        return Units()
-    worst = space.peak(violation)  # its norm is taken exactly, and the others' from probes
-    ratio = space.norm(point.jacobian.rmatvec(worst)) / slope
-    if not _STEEP < ratio < math.inf:
-        return Units()
-    ratios = np.where(worst, ratio, Survey(point).row_norms(np.ones(point.n)) / slope)
-    ratios[states] = 0
-    return Units(rows=power_of_two(np.where(ratios > _STEEP, ratios / _MATCH, 1.0)))
-
-
 def _level(survey: Survey, values: Vector) -> Vector | None:
     """One unit for all, where x and Newton's step from it are both small."""
     point, level = survey.point, survey.space.max_norm(values)
-    if level < 1 / _WRONG and point.infeasibility:
+    if level < 1 / WRONG and point.infeasibility:
         level = max(level, point.infeasibility / np.float64(point.jacobian_norm))
-    if level < 1 / _WRONG and point.optimality:
+    if level < 1 / WRONG and point.optimality:
         curvature = survey.space.max_norm(survey.hessian_norms(survey.ones))
         level = max(level, survey.space.max_norm(point.lagrangian_gradient) / np.float64(curvature))
-    return level * survey.ones if 0 < level < 1 / _WRONG else None
+    return level * survey.ones if 0 < level < 1 / WRONG else None
 
 
 def _of_rows(survey: Survey, on_x: Vector | None, wrong: float) -> Vector | None:
@@ -167,11 +133,11 @@ def _balance_better(survey: Survey, sizes: Vector, wrong: float) -> bool:
     if not _are_off(survey, sizes, wrong):
         return False
     # Sizes near one do not vote: many of them would drown the few that are far off.
-    sizes = np.where(np.abs(np.log(sizes)) > math.log(_WRONG) / 2, sizes, 1.0)
+    sizes = np.where(np.abs(np.log(sizes)) > math.log(WRONG) / 2, sizes, 1.0)
     gains = _weights(survey, sizes) / _weights(survey, survey.ones)
     logs = np.log(gains[(gains > 0) & (gains < math.inf)])
     most = survey.space.largest(logs.max(initial=0.0))[0]
-    return most > math.log(_WRONG) and survey.space.sum(logs) > 0
+    return most > math.log(WRONG) and survey.space.sum(logs) > 0
 
 
 def _weights(survey: Survey, sizes: Vector) -> Vector:

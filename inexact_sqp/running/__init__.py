@@ -2,6 +2,6 @@
 
 from .driver import Driver
 from .infeasibility import multipliers_rule_out
+from .iteration import Iteration
 from .monitor import Monitor
-from .stages import Iteration
 from .stopping import GAP, StoppingTest, Targets

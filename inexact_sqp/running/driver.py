@@ -20,10 +20,11 @@ from ..result import Iterate, Result
 from . import keyboard
 from .checkpoint import Checkpoint
 from .course import Course
+from .iteration import Iteration
 from .loop import Callback, Loop
 from .monitor import Monitor
 from .ranges import Limit, Share, check_option
-from .stages import Iteration, Stages
+from .stages import Stages
 from .stopping import PublishedTest, RelativeTest, StoppingTest
 from .table import Table
 

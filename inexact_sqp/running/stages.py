@@ -1,8 +1,7 @@
 """The stages of a solve, each in one set of units. Most solves have only one."""
 
-import abc
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,6 @@ from ..algebra.checks import as_finite_vector
 from ..evaluation import (
     Evaluator,
     Point,
-    Resumable,
     Units,
     Values,
     better_units,
@@ -21,35 +19,16 @@ from ..evaluation import (
     over,
     times,
 )
-from ..globalization import Estimate, Move
+from ..globalization import Estimate
 from ..result import Result
-from .stopping import StoppingTest, Targets
+from .iteration import Iteration
+from .stopping import StoppingTest
 
 _MOST_SURVEYS = 6  # of the start, which the way inside the bounds may move [cap]
 _NEARER, _MOST_RETRIES = 1e-4, 8  # the share of a move inside that is tried next; how often [tuned]
 _DOMINANT = 100  # the fall of |f| or ‖c‖ over such a retry that shows the move to rule it [tuned]
 _FALLEN = 1e-2  # an entry over its unit, from which it may have come from a far start [tuned]
 _CREEPING = 0.1, 1e3  # a step over the entry that it leaves, as that tends to zero [tuned]
-
-
-class Iteration(Resumable, abc.ABC):
-    """The part of a driver that is its paper's algorithm. It saves what the next step needs."""
-
-    @property
-    @abc.abstractmethod
-    def method(self) -> str: ...
-
-    @property
-    def is_regularized(self) -> bool:
-        return False  # True while steps solve relaxed constraints
-
-    @abc.abstractmethod
-    def __call__(self, point: Point, targets: Targets) -> Move:
-        """Take one step, or raise `Stop`."""
-
-    def finished(self, point: Point, targets: Targets) -> Iterator[Point]:
-        """Tidier versions of a solution. The first that passes the stopping test replaces it."""
-        return iter(())
 
 
 @dataclass
