@@ -6,5 +6,5 @@ from .line_search import Accepted, armijo_search
 from .maratos import Correction, Corrections, Remedies
 from .merit import Merit
 from .moves import Estimate, Move, Stall
+from .normal_equations import EXACT, NormalEquations, RankDeficient, tightened
 from .progress import IdleSteps
-from .restoration import EXACT, NormalEquations, RankDeficient, tightened

@@ -10,10 +10,10 @@ from ..evaluation import Evaluator, Values, over
 from ..globalization import LOWER, Restored, Stall, restored
 from ..result import Status, Stop
 from .course import Course
-from .curvature import point_below_saddle
 from .degeneracy import have_multipliers_exploded, lacks_multipliers, lower_point
 from .divergence import Contradicted
 from .infeasibility import infeasible, multipliers_rule_out
+from .saddles import point_below_saddle
 from .stopping import Targets, is_within_reach
 
 _COLLAPSED = 1e6  # the factor by which a variable's unit has then shrunk [tuned]
