@@ -71,5 +71,5 @@ def _fit(gradient: Vector, normals: Vector, distances: Vector) -> float:
 
 
 def largest(v: Vector) -> float:
-    largest = float(np.max(abs(v), initial=0))
-    return math.inf if math.isnan(largest) else largest
+    size = float(np.max(abs(v), initial=0))
+    return math.inf if math.isnan(size) else size

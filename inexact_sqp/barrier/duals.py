@@ -8,7 +8,7 @@ from .subproblem import Subproblem
 _REBOUND = 0.2  # the most of itself that a dual keeps when Newton's step makes it negative [tuned]
 _LEAST_FIT = 0.2  # the share of Newton's estimate that the fit leaves, as λ may be far off [tuned]
 _MOST_DRIFT = 1e10  # the largest dual·distance/μ [κ_Σ of Wächter and Biegler 2006]
-_ALL = 1 - 1e-6  # the share of its way from which an entry has met the rule [rounding]
+_ALL = 1 - 1e-6  # the share of its way from which an entry counts as held back [rounding]
 TINY = 1e-290  # the least dual [rounding]
 
 

@@ -52,7 +52,7 @@ class Subproblem:
         return step
 
     def reached(self, scaled: Vector) -> tuple[Vector, Vector]:
-        """v at a scaled point, and its distance, with the rule applied to each entry by itself.
+        """v at a scaled point, and its distance, with each entry held back by itself.
 
         One step length for all would be as short as the worst of a million entries makes it. An
         entry that overshoots may not belong at its bound, so it is reflected there.
@@ -63,7 +63,7 @@ class Subproblem:
         return v, bounds.keep_distance(v, np.maximum(least, self.least_distance, out=least))
 
     def longest_step(self, direction: Vector) -> float:
-        """The length at which the rule first holds an entry back."""
+        """The length at which the fraction-to-the-boundary rule first holds an entry back."""
         return self.point.space.least(self._blocked(direction)[1])
 
     def first_step(self, direction: Vector) -> float:

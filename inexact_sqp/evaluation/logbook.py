@@ -18,8 +18,8 @@ class Logbook:
         self.budget, self._announce = budget, announce
         self.fault = ""  # why the state solves do not work, if they were measured and do not
         self._residuals = [1.0]  # of the latest Krylov solve, relative to its first
-        self.solves = 0  # Krylov solves so far
         self._paced = 0  # its iterations whose pace has been read
+        self.solves = 0  # Krylov solves so far
         self._is_judged, self._failures = True, 0
         self._choice, self._entries = "", list[str]()
 

@@ -7,8 +7,7 @@ diagonal, unless f couples others. One more difference, in a random direction, t
 import numpy as np
 from scipy import sparse
 
-from ..algebra import Csr, Product, Vector
-from ..algebra.colouring import colour_columns
+from ..algebra import Csr, Product, Vector, colour_columns
 from .point import Point
 
 _MOST_GROUPS = 50  # differences for one matrix [cap]

@@ -20,7 +20,7 @@ from .stopping import GAP, StoppingTest, Targets
 _MOST_RETREATS = 20  # halvings of a step that ends where a derivative is not finite [cap]
 _MOST_LEFT = 1e-7  # the share of c's first size that success may leave in later units [tuned]
 _STEEP = 1e3  # and the growth of a row's unit from which that holds [tuned]
-_SLOW = 25  # iterations [tuned]
+_SLOW = 25  # the iterations from which equations alone point to a singular root [tuned]
 _SLIGHT = 0.01  # the share of its target that ‖c‖ may rise to as a solution is tidied [tuned]
 _MOST_REVISIONS = 6  # of the units, without a step between them [cap]
 

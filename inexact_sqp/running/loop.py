@@ -70,7 +70,7 @@ class Loop:
             if verdicts.is_solved(targets):
                 verdicts.on_solution(targets)
             else:
-                verdicts.on_distance(targets)
+                verdicts.check_divergence(targets)
                 self._check_limits(max_iterations, is_stop_asked)
                 is_revised = self._is_review_due() and course.revise_units()
                 is_revised = is_revised or course.balance_side_rows()

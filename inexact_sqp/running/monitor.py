@@ -46,7 +46,7 @@ class Monitor:
         keyboard.check()
         if self._space.is_interrupted():
             raise Stop(Status.INTERRUPTED, FROM_KEYBOARD)
-        if self.time - self.earlier_time >= self._max_time:
+        if self._time_left() <= 0:
             raise self.reached(Status.TIME_LIMIT, f"max_time={self._max_time:g} s")
         if self._max_evaluations is not None and self._counts.total >= self._max_evaluations:
             raise self.reached(Status.EVALUATION_LIMIT, f"max_evaluations={self._max_evaluations}")

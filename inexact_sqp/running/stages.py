@@ -68,7 +68,7 @@ class Stages:
         self, evaluator: Evaluator, iteration: Iteration, show: Callable[[Point], None]
     ) -> tuple[Point, Iteration]:
         """The start, in the units that it calls for. `show` sees each point on the way."""
-        if not (self.finds_units and self.is_guarded):
+        if not self.is_guarded:
             show(point := self.start(evaluator))
             return point, iteration
         show(point := self.start(evaluator, is_survey=True))

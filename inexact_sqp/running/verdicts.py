@@ -16,7 +16,7 @@ from .infeasibility import infeasible, multipliers_rule_out
 from .saddles import point_below_saddle
 from .stopping import Targets, is_within_reach
 
-_COLLAPSED = 1e6  # the factor by which a variable's unit has then shrunk [tuned]
+_COLLAPSED = 1e6  # the fall of a variable's unit from which a success is doubted [tuned]
 _MOST_RESTARTS = 10  # in new units, or from a restored or a lower point [cap]
 
 _SUCCESS = "The first-order optimality conditions hold to the tolerance."
@@ -99,7 +99,7 @@ class Verdicts:
             raise stall
         return course.restart_at(found.values)
 
-    def on_distance(self, targets: Targets) -> None:
+    def check_divergence(self, targets: Targets) -> None:
         course = self._course
         try:
             course.divergence.check(course.point, course.journal.history, targets)

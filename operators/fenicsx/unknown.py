@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from dolfinx import fem
 
-from inexact_sqp.algebra import BoundsLike, Vector
+from inexact_sqp.algebra import BoundsLike, Mask, Vector
 from inexact_sqp.algebra.box import sides_of
 from inexact_sqp.algebra.checks import as_vector
-from inexact_sqp.algebra.types import Mask
 
 
 class Unknown:

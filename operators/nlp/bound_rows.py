@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inexact_sqp.algebra import Box, Vector
-from inexact_sqp.algebra.types import Indices
+from inexact_sqp.algebra import Box, Indices, Vector
 
 
 class AffineRows(NamedTuple):

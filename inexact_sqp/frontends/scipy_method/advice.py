@@ -19,8 +19,7 @@ class _ForMinimize(Advice):
         return f"row {index} of " * (self.sizes[place] > 1) + f"constraints[{place}]"
 
 
-def advice_for(objective: Function, constraints: list[Function]) -> Advice:
-    curved = [function for function in [objective, *constraints] if not function.is_linear]
+def advice_for(curved: list[Function], constraints: list[Function]) -> Advice:
     if any(function.jac for function in curved):
         test = "Compare each jac with scipy.optimize.approx_fprime"
     else:

@@ -35,7 +35,9 @@ class Program:
             self.sides.append(box)
         self._ends = np.cumsum([box.lower.size for box in self.sides], dtype=int)
         self.rows = sum(box.lower.size for box in self.sides)
-        self.is_differenced = any(f.jac is None for f in [objective, *self.constraints])
+        self.functions = [objective, *self.constraints]
+        self.curved = [function for function in self.functions if not function.is_linear]
+        self.is_differenced = any(function.jac is None for function in self.functions)
 
     def problem(self, bounds: Box | None, x_scale: Any, constraint_scale: Any) -> Problem:
         functions: dict[str, Any] = {}
@@ -65,11 +67,10 @@ class Program:
 
     def _has_hessian(self) -> bool:
         """If not, the driver approximates the whole."""
-        curved = [f for f in [self.objective, *self.constraints] if not f.is_linear]
-        missing = [f for f in curved if f.hess is None]
+        missing = [f for f in self.curved if f.hess is None]
         if any(f.jac is None for f in missing):
             return self._n <= _MOST_FROM_VALUES
-        is_needed = len(missing) < len(curved)  # to go with those that were given
+        is_needed = len(missing) < len(self.curved)  # to go with those that were given
         return not missing or (is_needed and self._n <= _MOST_FROM_GRADIENTS)
 
     def _jacobian(self, x: Vector) -> OperatorLike:
@@ -108,7 +109,7 @@ class _Structure(Structure):
         super().__init__(problem)
         self._program = program = problem.program
         self.is_differenced = program.is_differenced
-        self.advice = advice_for(program.objective, program.constraints)
+        self.advice = advice_for(program.curved, program.constraints)
 
     def begin_stage(self, units: Units, counts: Counts, poll: Callable[[], None]) -> None:
         def spend(counter: str) -> None:
@@ -123,7 +124,7 @@ class _Structure(Structure):
             function.spend = partial(spend, "jacobian" if function.jac else "constraints")
 
     def end(self) -> None:
-        for function in self._program.objective, *self._program.constraints:
+        for function in self._program.functions:
             function.spend = lambda: None
 
 

@@ -36,7 +36,7 @@ def final(program: Program, result: Result, bounds: Box | None) -> Any:
             report.v[-1][bounds.is_fixed] = np.nan
     report.update(success=result.success, status=_SLSQP_CODES[result.status], result=result)
     report.update(message=result.message, method=result.method)
-    report.multipliers = _as_slsqp_has_them(program, result.multipliers)
+    report.multipliers = _slsqp_multipliers(program, result.multipliers)
     return report
 
 
@@ -101,7 +101,7 @@ def _state(
     )
 
 
-def _as_slsqp_has_them(program: Program, multipliers: Vector) -> Vector:
+def _slsqp_multipliers(program: Program, multipliers: Vector) -> Vector:
     """For L = f − λᵀc: the equalities, then each finite side of an inequality as c ≥ 0.
 
     The inequalities of a constraint that also has equalities come last.
