@@ -93,7 +93,7 @@ def _index() -> dict[str, dict[str, str]]:
 def _root() -> Path:
     spec = importlib.util.find_spec("optiprofiler")
     if spec is None or spec.origin is None:
-        raise ImportError("CUTEst needs optiprofiler: pip install 'inexact-sqp[bench]'")
+        raise ImportError("CUTEst needs optiprofiler: pip install '.[bench]'")
     return Path(spec.origin).parent / "problem_libs" / "s2mpj"
 
 

@@ -34,7 +34,7 @@ def parse_solver(text: str, with_matrices: bool = False) -> Solver:
     """From "InexactNewton", "InexactNewton.paper(krylov=minres)" or "ipopt(tol=1e-6)"."""
     head, options = split_options(text)
     if head in _NEEDS and not importlib.util.find_spec(_NEEDS[head]):
-        raise ImportError(f"{head.title()} needs {_NEEDS[head]}: pip install 'inexact-sqp[bench]'")
+        raise ImportError(f"{head.title()} needs {_NEEDS[head]}: pip install '.[bench]'")
     if head in PEERS:
         return Solver(
             text, partial(PEERS[head], **options), is_ours=False, needs_child=head == "uno"

@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
     if not all(map(importlib.util.find_spec, ("casadi", "optiprofiler"))):
-        parser.error("this needs casadi and optiprofiler: pip install 'inexact-sqp[bench]'")
+        parser.error("this needs casadi and optiprofiler: pip install '.[bench]'")
     if unknown := set(arguments.problems) - {row.name for row in ROWS}:
         parser.error(f"not in the tables: {', '.join(sorted(unknown))}")
     rows = [row for row in ROWS if row.name in (arguments.problems or [row.name])]

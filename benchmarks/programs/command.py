@@ -35,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
     if not importlib.util.find_spec("casadi"):
-        parser.error("the programs need casadi: pip install 'inexact-sqp[bench]'")
+        parser.error("the programs need casadi: pip install '.[bench]'")
     from benchmarks.programs import collection, report, runs, solvers
 
     try:
