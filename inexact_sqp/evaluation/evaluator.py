@@ -60,6 +60,7 @@ class Evaluator:
         # A driver that does without the user's Hessian puts its own model here.
         self.hessian_model: Callable[[_Point], OperatorLike] | None = None
         self.automatic: OwnPreconditioner | None = None  # a driver may ask for it
+        self.has_met_saddle = False  # in this stage or an earlier one
         self.bounds = None  # also where all are infinite
         if space.any(problem.bounds is not None):
             box = Box(*problem.bounds or _OPEN).sized(n, "bounds")

@@ -1,4 +1,4 @@
-"""Algorithm INS with the state kept solved, for a control that is a coefficient of the PDE.
+"""Algorithm INS with the state kept solved, for a PDE that is far from linear in y or u.
 
 There the linearized state equation holds only near the PDE, and the multipliers of a step that
 left it make W meaningless. An iteration, from a solved state and its adjoint λ:
@@ -26,13 +26,11 @@ from ..globalization.progress import NO_DECREASE, NO_DESCENT, NO_PROGRESS, objec
 from ..primal_dual import Trial
 from ..running import Monitor, Targets
 from .forcing import TIGHTEST
-from .lanczos import Lanczos, Tangential, projected
+from .lanczos import Lanczos, Tangential, new_storage, projected
 from .scales import Scales
 from .smart import SmartTests
 from .state import StateEquation
 
-_BASIS, _LEAST_ITERATIONS = 1 << 26, 40  # entries of Lanczos's basis; its least length [cap]
-_MOST_ITERATIONS = 1000  # and its greatest [cap]
 _LAST = 1e-2  # η of a step that confirms success [tuned]
 _PENALTY_FALL = 10  # the most that π falls by in an iteration [tuned]
 _LEAST_PENALTY = 0.01  # as a share of ‖λ‖; φ has λᵀc besides [tuned]
@@ -144,9 +142,7 @@ class FeasibleIteration(Resumable):
         gradient = point.hessian.matvec(normal)
         gradient += point.lagrangian_gradient
         if self.storage is None:  # only written rows take memory, and fresh ones are slow to write
-            most = max(_BASIS // int(space.largest(point.n)[0]), _LEAST_ITERATIONS)
-            limit = min(self.limit or most, most, _MOST_ITERATIONS)
-            self.storage = np.empty((2, limit + 1, point.n))
+            self.storage = new_storage(point, self.limit)
         lanczos = Lanczos(point, projection, gradient, self.storage)
 
         weight = normal_length / (point.infeasibility or 1.0)

@@ -17,9 +17,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from ..algebra import ROUNDING, Operator, Vector
+from ..algebra import ROUNDING, Operator, Product, Vector
 from ..evaluation import Point
 
+_BASIS, _LEAST_ITERATIONS = 1 << 26, 40  # entries of the basis; its least length [cap]
+_MOST_ITERATIONS = 1000  # and its greatest [cap]
 _ON_RADIUS = 1.01  # the length, over the radius, at which the search for the shift ends [tuned]
 
 
@@ -39,13 +41,25 @@ def projected(point: Point, projection: Operator, dual: Vector, primal: Vector |
     return solution
 
 
+def new_storage(point: Point, limit: int | None) -> Vector:
+    """For at most so many iterations."""
+    most = max(_BASIS // int(point.space.largest(point.n)[0]), _LEAST_ITERATIONS)
+    return np.empty((2, min(limit or most, most, _MOST_ITERATIONS) + 1, point.n))
+
+
 class Lanczos:
     """It keeps V and G V as the rows of `storage`'s two halves, and reorthogonalizes."""
 
     def __init__(
-        self, point: Point, projection: Operator, gradient: Vector, storage: Vector
+        self,
+        point: Point,
+        projection: Operator,
+        gradient: Vector,
+        storage: Vector,
+        hessian: Product | None = None,
     ) -> None:
         self._point, self._projection = point, projection
+        self._hessian = hessian or point.hessian.matvec
         self._basis, self._images = storage
         self._diagonal, self._below = list[float](), list[float]()
         self.first_residual = self._last_length = self._append(gradient)
@@ -61,7 +75,7 @@ class Lanczos:
     def advance(self) -> None:
         """One product with W, and one projection."""
         vector = self._basis[self.iterations]
-        product = self._point.hessian.matvec(vector)
+        product = self._hessian(vector)
         self._diagonal.append(self._point.space.dot(vector, product))
         self._last_length = self._append(product)
         self._below.append(self._last_length)
@@ -81,6 +95,11 @@ class Lanczos:
         coordinates = vectors @ weights
         energy, added = float(modified @ weights**2), float((modified - values) @ weights**2)
         return Tangential(coordinates, abs(self._last_length * coordinates[-1]), energy, added)
+
+    def lowest(self) -> tuple[float, Tangential]:
+        """T's least eigenvalue, and its vector with the residual of that pair."""
+        values, vectors = eigh_tridiagonal(self._diagonal, self._below[:-1])
+        return values[0], Tangential(vectors[:, 0], abs(self._last_length * vectors[-1, 0]))
 
     def add_step(self, tangential: Tangential, out: Vector) -> None:
         if count := tangential.coordinates.size:

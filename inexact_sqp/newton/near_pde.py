@@ -1,5 +1,7 @@
 """Full steps for as long as they do well, and then steps that keep the state solved."""
 
+from contextlib import suppress
+
 from ..barrier import original_of
 from ..evaluation import Point, State, entries
 from ..globalization import Move, Stall
@@ -20,13 +22,14 @@ class _Trouble(Exception):
 class Watch:
     """A full step is in trouble if it is shifted or cut short, gets stuck, or leaves the PDE.
 
-    Where the control is a coefficient, the first such step is abandoned. Where it is a source, the
-    state equation does not change with it, and full steps recover by themselves.
+    Where the control is a coefficient, the first such step is abandoned. Where it is the source
+    of a nonlinear PDE, the first shifted or short one is: a stuck solve would do worse without its
+    preconditioner. No step leaves a linear PDE.
     """
 
     def __init__(self, equation: StateEquation | None) -> None:
         self._equation = equation
-        self.may_abandon = None if equation else False  # None until the first doubt
+        self.may_abandon = self.is_nonlinear = None if equation else False  # None until a doubt
         self._excuses = _EXCUSES
 
     def note_trouble(self, point: Point) -> None:
@@ -34,16 +37,25 @@ class Watch:
             raise _Trouble
 
     def check(self, point: Point, move: Move) -> None:
-        if move.details.get("step_length", 1) < SHORT or self._has_left(original_of(point), move):
+        is_short = move.details.get("step_length", 1) < SHORT
+        if is_short or self._has_left(original_of(point), move):
             if self._excuses and self._equation and self._equation.is_like_gauss_newton():
                 self._excuses -= 1  # its multipliers have done W no harm
-            else:
-                self.note_trouble(point)
+                return
+            self.note_trouble(point)
+        if (is_short or move.details.get("shift")) and self._is_nonlinear(original_of(point)):
+            raise _Trouble
 
     def _applies(self, point: Point) -> bool:
         if self._equation and self.may_abandon is None:
             self.may_abandon = self._equation.has_coefficient(point)
         return bool(self.may_abandon)
+
+    def _is_nonlinear(self, point: Point) -> bool:
+        """And the state is free: a solved one cannot be kept within bounds."""
+        if self._equation and self.is_nonlinear is None:
+            self.is_nonlinear = not self._equation.has_bounds and self._equation.is_nonlinear(point)
+        return bool(self.is_nonlinear)
 
     def _has_left(self, old: Point, move: Move) -> bool:
         """‖c‖ cannot tell, for it shrinks with the coefficient. At a zero state, so does c_u."""
@@ -57,11 +69,16 @@ class Watch:
 
 
 class NearPDE(Iteration):
-    saved = entries("_is_feasible", "_watch.may_abandon", "_feasible")
+    added = entries("_watch.is_nonlinear", "_may_begin")
+    saved = entries("_is_feasible", "_watch.may_abandon", "_feasible") | added
 
-    def __init__(self, full: Iteration, feasible: FeasibleIteration, watch: Watch) -> None:
+    def __init__(
+        self, full: Iteration, feasible: FeasibleIteration, watch: Watch, may_begin: bool
+    ) -> None:
+        """`may_begin` is whether full steps get a turn at all."""
         self._full, self._feasible, self._watch = full, feasible, watch
         self._equation, self._is_feasible = feasible.equation, False
+        self._may_begin = may_begin
 
     @property
     def method(self) -> str:
@@ -83,13 +100,13 @@ class NearPDE(Iteration):
         self._equation.project(self._is_feasible)
         if self._is_feasible:
             return self._feasible(point, targets)
-        try:
-            return self._full_step(point, targets)
-        except _Trouble:
-            pass
+        if self._may_begin:
+            with suppress(_Trouble):
+                return self._full_step(point, targets)
         self._equation.project(True)
         move = self._feasible.restoration(point)
-        self._is_feasible, self._watch.may_abandon = move is not None, False
+        self._is_feasible, self._may_begin = move is not None, True
+        self._watch.may_abandon = self._watch.is_nonlinear = False
         return move or self(point, targets)
 
     def _full_step(self, point: Point, targets: Targets) -> Move:

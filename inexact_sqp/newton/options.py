@@ -1,5 +1,6 @@
 """The driver `InexactNewton`: its options, and the parts that they choose."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, Self
@@ -7,11 +8,12 @@ from typing import Any, Literal, Self
 from ..algebra import Vector
 from ..algebra.checks import check_number
 from ..barrier import BarrierIteration, moved_inside
-from ..evaluation import Evaluator, Point
+from ..evaluation import Evaluator, Point, Values
 from ..globalization import Correction, IdleSteps, Remedies
 from ..hessians import WithDifferences, WithUpdates
 from ..preconditioning.automatic import AutomaticPreconditioner
 from ..primal_dual import Solvers
+from ..result import Record
 from ..running import Driver, Iteration, Monitor
 from ..running.ranges import Count, NonNegative, Positive, PositiveCount, Share
 from .feasible import FeasibleIteration
@@ -19,6 +21,7 @@ from .forcing import AdaptiveForcing, FixedForcing
 from .iteration import NewtonIteration
 from .near_pde import NearPDE, Watch
 from .regularized import RegularizedIteration, WithRegularization
+from .saddles import is_in_doubt, point_below_saddle
 from .safeguards import NoSafeguards, Safeguards
 from .scales import PublishedScales, RelativeScales, Scales, scalars_at
 from .search import Search
@@ -156,6 +159,18 @@ class InexactNewton(Driver):
             return x0
         return moved_inside(evaluator.bounds, x0, evaluator.space, is_warm)
 
+    def _below_saddle(
+        self, point: Point, history: Sequence[Record], x0: Vector, target: float
+    ) -> Values | None:
+        if not (equation := self._state_equation(point.evaluator)):
+            return super()._below_saddle(point, history, x0, target)
+        if not is_in_doubt(point, history, x0, equation.size):
+            return None
+        equation.project(True)  # the next step chooses anew
+        lower = point_below_saddle(point, equation.size, target)
+        point.evaluator.has_met_saddle |= lower is not None
+        return lower
+
     def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
         if evaluator.has_inequalities and (
             self.watchdog or self.second_order_correction == "coleman-conn"
@@ -203,7 +218,9 @@ class InexactNewton(Driver):
         if not equation:
             return full
         parts = equation, relative, self._tests, eta, limit, monitor, IdleSteps()
-        return NearPDE(full, FeasibleIteration(*parts), watch)
+        # Full steps are drawn to any stationary point, and so back to a saddle.
+        may_begin = not user.has_met_saddle or equation.has_bounds
+        return NearPDE(full, FeasibleIteration(*parts), watch, may_begin)
 
     def _state_equation(self, evaluator: Evaluator) -> StateEquation | None:
         """A secant matrix needs the step's own multipliers, and so keeps to full steps."""

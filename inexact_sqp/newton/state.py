@@ -13,7 +13,7 @@ _ACCURATE, _ROUGH = 1e-6, 0.3  # of the solves that move y or λ, and of those t
 _RESTORED = 1e-4  # the share of its first error that the state may keep [tuned]
 _SETTLED = 1e-10  # or this share of its size [rounding]
 _MOST_STEPS, _MOST_CUTS = 30, 12  # of Newton's method, and halvings of each [cap]
-_PROBE = 1e-2  # the relative change of x that shows whether c_y depends on u [tuned]
+_PROBE = 1e-2  # the relative change of x that shows what c_y depends on [tuned]
 _CLEAR = 100  # the multiple of its rounding error from which a difference counts [rounding]
 
 
@@ -35,16 +35,33 @@ class StateEquation:
         rows[:m] = np.isfinite([bounds.lower[:m], bounds.upper[:m]]).any(axis=0) if bounds else 0
         return rows
 
+    @property
+    def has_bounds(self) -> bool:
+        """Whether any state has one."""
+        return self._space.any(self.open_rows[: self.size].any())
+
     def has_coefficient(self, point: Point) -> bool:
         """Whether c_y depends on u, by a mixed difference of c."""
         if self._solves.is_known_source():
             return False
-        space, m, x, bounds = self._space, self.size, point.x, self._evaluator.bounds
+        m, x, moved = self.size, point.x, self._moved(point.x)
+        return self._bends(point, np.append(moved[:m], x[m:]), np.append(x[:m], moved[m:]), moved)
+
+    def is_nonlinear(self, point: Point) -> bool:
+        """Whether c_y depends on y, by a second difference of c."""
+        moved = np.append(self._moved(point.x)[: self.size], point.x[self.size :])
+        halfway = (point.x + moved) / 2
+        return self._bends(point, halfway, halfway, moved)
+
+    def _moved(self, x: Vector) -> Vector:
+        space, m, bounds = self._space, self.size, self._evaluator.bounds
         sizes = [np.full(part.size, space.max_norm(part) or 1.0) for part in np.split(x, [m])]
-        moved = x + _PROBE * np.concatenate(sizes) * space.probe(x.size)
-        if bounds:
-            moved = np.clip(moved, (x + bounds.lower) / 2, (x + bounds.upper) / 2)
-        corners = np.append(moved[:m], x[m:]), np.append(x[:m], moved[m:]), moved
+        moved: Vector = x + _PROBE * np.concatenate(sizes) * space.probe(x.size)
+        return np.clip(moved, (x + bounds.lower) / 2, (x + bounds.upper) / 2) if bounds else moved
+
+    def _bends(self, point: Point, *corners: Vector) -> bool:
+        """Whether the changes of c by two moves fail to add up to that by both, which is last."""
+        space, m = self._space, self.size
         changes = [self._evaluator.values(corner).c[:m] - point.c[:m] for corner in corners]
         noise = point.c_noise + ROUNDING * (point.infeasibility + sum(map(space.norm, changes)))
         return space.norm(changes[2] - changes[1] - changes[0]) > _CLEAR * noise

@@ -3,6 +3,7 @@
 import abc
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any, Literal, Self
@@ -14,9 +15,9 @@ from ..algebra import Vector
 from ..algebra.checks import as_finite_vector, check_functions, check_keywords, check_number
 from ..algebra.communicator import space_on, together
 from ..compiled.notice import told_of_compilation
-from ..evaluation import Evaluator, Point, structure_of
+from ..evaluation import Evaluator, Point, Values, structure_of
 from ..problem import Problem
-from ..result import Iterate, Result
+from ..result import Iterate, Record, Result
 from . import keyboard
 from .checkpoint import Checkpoint
 from .course import Course
@@ -24,6 +25,7 @@ from .iteration import Iteration
 from .loop import Callback, Loop
 from .monitor import Monitor
 from .ranges import Limit, Share, check_option
+from .saddles import point_below_saddle
 from .stages import Stages
 from .stopping import PublishedTest, RelativeTest, StoppingTest
 from .table import Table
@@ -126,7 +128,8 @@ class Driver(abc.ABC):
         structure.begin(monitor.logbook)
         try:
             with told_of_compilation(table.remark if table else None):
-                result = Loop(course, monitor, saved).run(self.max_iterations, callback)
+                loop = Loop(course, monitor, saved, self._below_saddle)
+                result = loop.run(self.max_iterations, callback)
         finally:
             structure.end()
             if table:
@@ -176,6 +179,11 @@ class Driver(abc.ABC):
     def _first_x(self, evaluator: Evaluator, x0: Vector, is_warm: bool) -> Vector:
         """Where the user's functions are first called."""
         return evaluator.clipped(x0)
+
+    def _below_saddle(
+        self, point: Point, history: Sequence[Record], x0: Vector, target: float
+    ) -> Values | None:
+        return point_below_saddle(point, history[-1].shift, target)
 
     def _stopping_test(self, start: Point) -> StoppingTest:
         return (RelativeTest if self.stopping == "relative" else PublishedTest)(self.tol, start)

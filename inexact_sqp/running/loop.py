@@ -10,6 +10,7 @@ from . import keyboard
 from .checkpoint import Checkpoint
 from .course import Course
 from .monitor import FROM_KEYBOARD, Monitor
+from .saddles import SaddleTest
 from .verdicts import Verdicts
 
 _FIRST_REVIEW = 32  # the first iteration at which units are reviewed; then at its doubles [tuned]
@@ -25,9 +26,16 @@ _ASKED = "The callback asked to stop."
 class Loop:
     """One solve, from the user's start to its result."""
 
-    def __init__(self, course: Course, monitor: Monitor, checkpoint: Checkpoint | None) -> None:
+    def __init__(
+        self,
+        course: Course,
+        monitor: Monitor,
+        checkpoint: Checkpoint | None,
+        below_saddle: SaddleTest,
+    ) -> None:
         self._course, self._monitor, self._checkpoint = course, monitor, checkpoint
         self._journal, self._space = course.journal, course.evaluator.space
+        self._below_saddle = below_saddle
 
     def run(self, max_iterations: float, callback: Callback | None) -> Result:
         try:
@@ -64,7 +72,7 @@ class Loop:
 
     def _iterate(self, max_iterations: float, callback: Callback | None) -> None:
         course, history, is_stop_asked = self._course, self._journal.history, False
-        verdicts = Verdicts(course, self._show)
+        verdicts = Verdicts(course, self._show, self._below_saddle)
         while True:
             targets, count = course.targets(), len(history)
             if verdicts.is_solved(targets):

@@ -5,8 +5,9 @@ only suggests: a feasible point with a lower f has to confirm it.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
+from typing import TypeAlias
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal, null_space
@@ -14,6 +15,7 @@ from scipy.linalg import eigh_tridiagonal, null_space
 from ..algebra import Box, Product, Vector, VectorSpace
 from ..evaluation import TINY_SYSTEM, Point, Values
 from ..globalization import restored
+from ..result import Record
 
 _STEPS = 20  # of Lanczos's method [tuned]
 _STIFFNESS = 10  # of AᵀA against W, which stands in for a projection on the null space [tuned]
@@ -22,6 +24,10 @@ _NEGATIVE = 1e-6  # the share of ‖W‖ from which curvature counts [rounding]
 _LENGTHS = 0.1, 0.01  # of the moves along the direction, over x's size [tuned]
 _REAL = 0.1  # the share of the promised fall that a real one keeps [tuned]
 _BREAKDOWN = 1e-10  # a new Lanczos vector over its product, below which none is left [rounding]
+
+
+# From a solution, the history, the start and a target for ‖c‖, to a feasible point that is lower.
+SaddleTest: TypeAlias = Callable[[Point, Sequence[Record], Vector, float], Values | None]
 
 
 def point_below_saddle(point: Point, shift: float, target: float) -> Values | None:

@@ -13,7 +13,7 @@ from .course import Course
 from .degeneracy import have_multipliers_exploded, lacks_multipliers, lower_point
 from .divergence import Contradicted
 from .infeasibility import infeasible, multipliers_rule_out
-from .saddles import point_below_saddle
+from .saddles import SaddleTest
 from .stopping import Targets, is_within_reach
 
 _COLLAPSED = 1e6  # the fall of a variable's unit from which a success is doubted [tuned]
@@ -39,8 +39,9 @@ _NO_MINIMUM = (
 class Verdicts:
     """Each method raises `Stop`, or leaves the course ready to go on. `show` prints a row."""
 
-    def __init__(self, course: Course, show: Callable[[], None]) -> None:
+    def __init__(self, course: Course, show: Callable[[], None], below_saddle: SaddleTest) -> None:
         self._course, self._show, self._restarts = course, show, 0
+        self._below_saddle = below_saddle
 
     def is_solved(self, targets: Targets, has_stalled: bool = False) -> bool:
         course = self._course
@@ -70,8 +71,7 @@ class Verdicts:
         if course.stages.seeks_curvature:
             if is_doubtful:
                 point.release()
-            shift = course.journal.last.record.shift
-            if lower := point_below_saddle(point, shift, targets.infeasibility):
+            if lower := self._lower_along_curvature(targets):
                 if not self._may_restart():
                     raise Stop(Status.STALLED, _SADDLE)
                 return course.go_on_from(lower)
@@ -87,6 +87,10 @@ class Verdicts:
             return None
         allowance = math.sqrt(course.stages.tol) * np.maximum(np.abs(point.x), 1.0)
         if targets.is_feasible and is_within_reach(point, allowance):
+            # Steps that are shifted, and too short to matter, never confirm a saddle as a solution.
+            may_leave = may_restart and targets.are_met and course.stages.seeks_curvature
+            if may_leave and (lower := self._lower_along_curvature(targets)):
+                return course.go_on_from(lower)
             raise stall
         is_ruled_out = multipliers_rule_out(point)
         found = self._restored(0.0 if targets.is_feasible else targets.infeasibility)
@@ -105,6 +109,11 @@ class Verdicts:
             course.divergence.check(course.point, course.journal.history, targets)
         except Contradicted as found:
             self._end_infeasible(found.values, found.evaluator)
+
+    def _lower_along_curvature(self, targets: Targets) -> Values | None:
+        course = self._course
+        x0 = over(course.stages.x0, course.evaluator.units.x)
+        return self._below_saddle(course.point, course.journal.history, x0, targets.infeasibility)
 
     def _restored(self, target: float) -> Restored:
         course, evaluator = self._course, self._course.evaluator

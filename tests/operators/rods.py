@@ -92,3 +92,36 @@ def slsqp(problem, x0, sides=()):
     )
     assert found.success, found.message
     return found.fun
+
+
+def joule(**changes):
+    """A current heats a rod: −v'' = u and −t'' = exp(−t) v², with y = [v; t]. u = 0 is a saddle."""
+    mass, nothing, alpha = H * sparse.eye_array(SIZE), np.zeros(SIZE), 1e-7
+    wanted, diagonal = TARGET * POINTS, sparse.diags_array
+
+    def residual(y, u):
+        v, t = np.split(y, 2)
+        return np.append(STIFFNESS @ v - H * u, STIFFNESS @ t - H * np.exp(-t) * v**2)
+
+    def jacobian(y, u):
+        v, t = np.split(y, 2)
+        heat = H * np.exp(-t) * v
+        rows = [[STIFFNESS, None], [diagonal(-2 * heat), STIFFNESS + diagonal(heat * v)]]
+        return sparse.block_array(rows, format="csr"), sparse.vstack([-mass, 0 * mass], "csr")
+
+    def hessian(y, u, adjoint):
+        v, t = np.split(y, 2)
+        weight = -H * np.exp(-t) * adjoint[SIZE:]
+        mixed = diagonal(-2 * weight * v)
+        rows = [[diagonal(2 * weight), mixed], [mixed, diagonal(H + weight * v**2)]]
+        return sparse.block_diag([sparse.block_array(rows), alpha * mass], "csr")
+
+    parts = {
+        "objective": lambda y, u: H / 2 * np.sum((y[SIZE:] - wanted) ** 2 + alpha * u**2),
+        "gradient": lambda y, u: (np.append(nothing, H * (y[SIZE:] - wanted)), alpha * H * u),
+        "residual": residual,
+        "jacobian": jacobian,
+        "hessian": hessian,
+        "regularization": alpha * mass,
+    }
+    return PDEProblem(states=2 * SIZE, controls=SIZE, **parts | changes), np.zeros(3 * SIZE)
