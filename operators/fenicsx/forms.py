@@ -69,6 +69,12 @@ def derivative(form: Form, function: Any) -> Form:
     return expand_derivatives(ufl.derivative(form, function, direction))
 
 
+def extent(form: Form) -> Form:
+    """The integral of 1 over the form's regions."""
+    one = ufl.as_ufl(1.0)
+    return ufl.Form([i.reconstruct(integrand=one, metadata={}) for i in form.integrals()])
+
+
 def mass_where_used(function: Any, forms: list[Form]) -> Form:
     """The mass form over the cells and facets on which the forms read the function."""
     space = function.function_space

@@ -16,11 +16,11 @@ from inexact_sqp.evaluation import structure_of
 
 from ..pde import PDEProblem
 from ..petsc import load_petsc
-from .assembly import Assembler, Bilinear, Linear, mean_diagonal
+from .assembly import Assembler, Bilinear, Functional, Linear, mean_diagonal
 from .checks import check_model, side_triples
 from .cost import ControlCost
 from .derivatives import Differentiated, Hessian, second_derivatives
-from .forms import Form, check_form, derivative, mass_where_used, with_fixed_quadrature
+from .forms import Form, check_form, derivative, extent, mass_where_used, with_fixed_quadrature
 from .solves import parallel_solves
 from .unknown import Unknown
 
@@ -65,7 +65,9 @@ class FormProblem(PDEProblem):
                 keywords[name] = self._matrix(keywords[name], name, unknown)
         if comm and not keywords.get("state_solver"):
             parts["multigrid"] = parallel_solves(y)
-        parts["side_constraints"] = [self._side(forms[name], *sides[name][1:]) for name in sides]
+        parts["side_constraints"] = [
+            self._side(name, forms[name], *sides[name][1:]) for name in sides
+        ]
         super().__init__(states=y.size, controls=u.size, comm=comm, **parts | keywords)
         structure_of(self).receiver = self.assign
 
@@ -174,8 +176,11 @@ class FormProblem(PDEProblem):
 
         return self._at(assembled)
 
-    def _side(self, form: Form, lower: float, upper: float) -> Any:
+    def _side(self, name: str, form: Form, lower: float, upper: float) -> Any:
         assembler, unknowns = self._assembler, self._unknowns
+        is_tagged = all(integral.subdomain_id() != "everywhere" for integral in form.integrals())
+        if is_tagged and not Functional(assembler, extent(form))():
+            raise ValueError(f"{name}: its integrals cover no cell or facet. Check their mesh tags")
         row = Differentiated(assembler, form, unknowns)
         curvature = Hessian(assembler, second_derivatives(assembler, form, unknowns), unknowns)
         value, gradient, hessian = self._at(row.value), self._at(row.gradient), self._at(curvature)

@@ -69,15 +69,30 @@ class Unknown:
             side = side.x.array
         elif isinstance(side, fem.Constant):
             side = side.value
+        elif isinstance(side, list | tuple):
+            side = [absent if entry is None else entry for entry in side]
         vector = as_vector(absent if side is None else side, None, name)
+        components = _components(self.space)
         if vector.size in (self.owned, self.given.x.array.size):
             vector = vector[self.kept]
         elif vector.size in (1, self.block):
             vector = np.tile(vector, self.size // vector.size)
+        elif vector.size == len(components):
+            spread = np.full(self.given.x.array.size, absent)
+            for component, value in zip(components, vector, strict=True):
+                spread[component.dofmap.list] = value
+            vector = spread[self.kept]
         else:
             raise ValueError(
-                f"{name}: expected a Function, a number, or one for each component or each of the "
-                f"{self.owned} degrees of freedom, got {vector.size}"
+                f"{name}: expected a Function, a number, or or one for each of the "
+                f"{len(components)} components or of the {self.owned} degrees of freedom, "
+                f"got {vector.size}"
             )
         vector[self.pinned] = absent
         return vector
+
+
+def _components(space: Any) -> list[Any]:
+    """The subspaces that have none of their own, in order."""
+    parts = [space.sub(index) for index in range(space.num_sub_spaces)]
+    return [component for part in parts for component in _components(part)] or [space]

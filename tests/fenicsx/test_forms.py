@@ -9,6 +9,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 pytest.importorskip("dolfinx")
 
 import ufl
+from basix.ufl import element, mixed_element
 from dolfinx import fem
 from dolfinx.fem import petsc
 from ufl import dx, grad, inner
@@ -120,6 +121,20 @@ def test_bounds_by_component_leave_prescribed_values_alone():
     assert np.isinf(problem.bounds[0]).sum() == 8  # on the roller
     assert model["state"].x.array[1::2].min() == 0.05
     assert model["control"].x.array.max() == pytest.approx(0.2)
+
+
+def test_bounds_by_component_of_a_mixed_space():
+    domain = models.poisson(2)["state"].function_space.mesh
+    parts = [element("Lagrange", "triangle", 2, shape=(2,)), element("Lagrange", "triangle", 1)]
+    space = fem.functionspace(domain, mixed_element(parts))
+    y, u, v = fem.Function(space), fem.Function(space), ufl.TestFunction(space)
+    model = {"objective": y**2 * dx, "residual": inner(y - u, v) * dx, "state": y, "control": u}
+    problem, _ = pde_problem(**model, state_bounds=(None, [None, 3, 400]))
+    y.x.array[:] = problem.split(problem.bounds[1])[0]
+    for part, bound in (y.sub(0).sub(0), np.inf), (y.sub(0).sub(1), 3), (y.sub(1), 400):
+        assert (part.collapse().x.array == bound).all()
+    with pytest.raises(ValueError, match="each of the 3 components"):
+        pde_problem(**model, state_bounds=(None, [3, 400]))
 
 
 def test_the_adjoint_is_a_function():
@@ -235,6 +250,9 @@ def mistakes():
         "state_bounds: expected a Function, a number": {"state_bounds": (np.zeros(5), None)},
         r"side_constraints\[0\]: expected \(form": {"side_constraints": [u * dx]},
         r"side_constraints\[0\]: expected lower ≤": {"side_constraints": (u * dx, 1, 0)},
+        r"side_constraints\[0\]: its integrals cover no": {
+            "side_constraints": (u * nowhere(7), 0, 1)
+        },
         "regularization: expected a form with a test and a trial": {"regularization": u**2 * dx},
         "comm: it comes from": {"comm": None},
     }
