@@ -214,6 +214,12 @@ class Result:
 
         return plot(f"{self.method}: {self.status.name}, f = {self.fun:.9g}", self.history, path)
 
+    @property
+    def _optimality_before(self) -> str:
+        """The tolerance is relative, so the value alone says little."""
+        larger = [step.optimality for step in self.history if step.optimality > self.optimality]
+        return f", down from {max(larger):.2e}" if larger else ""
+
     def __repr__(self) -> str:
         return f"<Result {self.status.name}: fun={self.fun:.9g} after {self.nit} iterations>"
 
@@ -225,7 +231,7 @@ class Result:
             "size": f"{self._sizes[0]:,} variables, {self._sizes[1]:,} constraints",
             "objective": f"{self.fun:.9g}",
             "infeasibility": f"{self.infeasibility:.2e}",
-            "optimality": f"{self.optimality:.2e}",
+            "optimality": f"{self.optimality:.2e}{self._optimality_before}",
             **({"duality gap": f"{self.complementarity:.2e}"} if self.complementarity else {}),
             "iterations": f"{self.nit} outer, {self.inner_iterations} inner",
             "evaluations": f"{counts.objective} objective, {counts.gradient} gradient, "

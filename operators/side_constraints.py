@@ -5,6 +5,7 @@ of the multipliers.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import sparse
 
 from inexact_sqp.algebra import Box, Csr, InPlaceOperator, Operator, Vector, VectorSpace
 from inexact_sqp.algebra.checks import as_vector
+from inexact_sqp.evaluation import Advice
 from inexact_sqp.preconditioning.side_rows import MOST_ROWS, SideRows
 
 SideConstraintsLike: TypeAlias = Any  # one of SciPy's constraints, or a list of them
@@ -48,6 +50,11 @@ class SideConstraints:
             if isinstance(part, _Nonlinear) and not part.is_counted:
                 part.count_rows(at())
 
+    def advice(self, states: int) -> Advice:
+        """For a problem with so many states on this rank."""
+        first = self._space.total(0 if self._space.rank else states)
+        return _WithSideRows(first=first, parts=self._parts)
+
     def bounds(self) -> tuple[Vector, Vector]:
         boxes = [part.box.sized(part.count, part.name) for part in self._parts]
         lower, upper = np.hstack([(box.lower, box.upper) for box in boxes])[:, : self.held]
@@ -72,6 +79,20 @@ class SideConstraints:
             for part, own in zip(self._parts, weights, strict=True)
             if isinstance(part, _Nonlinear) and own.any()
         ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _WithSideRows(Advice):
+    first: int  # the side rows follow the state equation's rows on rank 0
+    parts: "list[_Linear | _Nonlinear]"
+
+    def row(self, index: int) -> str:
+        if index >= self.first:
+            for part in self.parts:
+                if (own := index - self.first) < part.count:
+                    return f"row {own} of " * (part.count > 1) + part.name
+                index -= part.count
+        return super().row(index)
 
 
 def _part(given: Any, name: str, size: int, space: VectorSpace) -> "_Linear | _Nonlinear":

@@ -56,6 +56,8 @@ class StateAndControl(Structure):
         self.model, self._recipe, self._interpolation = model, recipe, interpolation
         self.size, self._side = model.states + model.controls, side
         self.has_side_constraints = side is not None
+        if side:
+            self.advice = side.advice(model.states)
         self.blocks = {"y": slice(model.states), "u": slice(model.states, None)}
         self.metric_curvature = math.inf if recipe.regularization is None else 1.0
         self._workspaces: dict[int, Workspace] = {}

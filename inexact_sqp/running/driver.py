@@ -3,10 +3,10 @@
 import abc
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import Any, Literal, Self
+from typing import Any, Literal, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,6 +74,7 @@ class Driver(abc.ABC):
         callback: Callback | None = None,
         verbose: bool = False,
         checkpoint: str | os.PathLike[str] | None = None,
+        **misplaced: NoReturn,
     ) -> Result:
         """Minimize from x0, which is left as it is.
 
@@ -84,7 +85,9 @@ class Driver(abc.ABC):
                 during a long one. It ends the solve by returning True or raising `StopIteration`.
             verbose: Print a table of the iterations.
             checkpoint: A file to write after each iteration, and to resume from if it exists.
+            misplaced: Any other keyword is an error. Options go to the driver's constructor.
         """
+        self._refuse(misplaced)
         if not isinstance(problem, Problem):
             raise TypeError(f"problem: expected a Problem, got {type(problem).__name__}")
         with together(problem.comm), keyboard.watched():
@@ -105,6 +108,7 @@ class Driver(abc.ABC):
         structure = structure_of(problem)
         if isinstance(x0, Result) and math.isnan(x0.optimality):  # it has no multipliers yet
             x0 = x0.x
+        _check_joined(x0, list(structure.blocks))
         earlier = structure.carried(x0) if isinstance(x0, Result) else None
         x = as_finite_vector(earlier.x if earlier else x0, structure.size, "x0")
         structure.count_rows(x)
@@ -137,6 +141,19 @@ class Driver(abc.ABC):
         if structure.receiver:
             structure.receiver(result)
         return result
+
+    def _refuse(self, keywords: Collection[str]) -> None:
+        driver = type(self).__name__
+        for name in keywords:
+            if name in (option.name for option in fields(self)):
+                raise TypeError(
+                    f"{name}: expected as an option of the driver, got it as an argument of solve. "
+                    f"Write {driver}({name}=...).solve(problem, x0)"
+                )
+            raise TypeError(
+                f"{name}: expected multipliers, callback, verbose or checkpoint, got this unknown "
+                f"argument of solve. Options go to {driver}(...)"
+            )
 
     def _check_ranks(self, problem: Problem, x0: object, checkpoint: object) -> None:
         """Ranks that were asked for different things would part ways, and wait for each other."""
@@ -191,6 +208,14 @@ class Driver(abc.ABC):
     @abc.abstractmethod
     def _iteration(self, evaluator: Evaluator, monitor: Monitor) -> Iteration:
         """The algorithm's state for one solve."""
+
+
+def _check_joined(x0: object, names: list[str]) -> None:
+    """A start may come as its named parts, such as a state and a control."""
+    parts = x0 if isinstance(x0, tuple | list) and len(x0) == len(names) > 1 else ()
+    if any(np.size(part) > 1 for part in parts):
+        listed = ", ".join(f"{name}0" for name in names)
+        raise TypeError(f"x0: expected one vector, got its parts. Pass np.concatenate([{listed}])")
 
 
 def _go_on(iterate: Iterate) -> None:

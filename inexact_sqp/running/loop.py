@@ -17,6 +17,8 @@ _FIRST_REVIEW = 32  # the first iteration at which units are reviewed; then at i
 _RECENT, _LONG = 4, 100  # the last steps, and the Krylov iterations that make one long [tuned]
 _UNFINISHED = 500  # Krylov iterations of an unfinished step that show a stuck solver [tuned]
 _SLOW = 50  # and those of the mean step, despite a preconditioner [tuned]
+_MANY, _POOR = 5, 0.3  # the later steps, and their share, that point to a wrong derivative [tuned]
+_LIMITS = Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.EVALUATION_LIMIT
 
 Callback: TypeAlias = Callable[[Iterate], bool | None]
 
@@ -112,7 +114,17 @@ class Loop:
         if self._is_krylov_stuck(status) and "preconditioner" not in message:
             advice = self._course.evaluator.structure.advice
             message += f" {advice.on_krylov(self._course.point.has_preconditioner)}."
+        if status in _LIMITS and self._are_steps_poor():
+            advice = self._course.evaluator.structure.advice
+            message += f" Many steps were cut short or shifted. {advice.test_derivatives}."
         return status, message
+
+    def _are_steps_poor(self) -> bool:
+        """As they are with a wrong derivative. Early steps may be so with right ones."""
+        history = self._journal.history
+        later = history[len(history) // 2 :]
+        count = sum(bool(step.shift) or 0 < step.step_length < 1 for step in later)
+        return count >= max(_MANY, _POOR * len(later))
 
     def _is_krylov_stuck(self, status: Status) -> bool:
         """Whether long solves passed no test, or were the rule despite a preconditioner."""

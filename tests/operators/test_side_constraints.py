@@ -123,7 +123,14 @@ def test_the_reduced_drivers_refuse_by_name(driver, name):
 def test_rows_that_contradict_each_other_are_infeasible():
     result = InexactNewton().solve(*heated(side_constraints=[MEAN, *SIDES["lower limit"]]))
     assert result.status is Status.INFEASIBLE
-    assert f"row {SIZE}" in result.message
+    assert "side_constraints[0] by" in result.message
+    assert "side_constraints[1] by" in result.message
+
+
+def test_a_side_row_is_named_within_its_constraint():
+    rows = LinearConstraint([ON_CONTROL, ON_CONTROL], [-9, 5], np.inf)
+    result = InexactNewton().solve(*heated(side_constraints=[MEAN, rows], control_bounds=(0, 1)))
+    assert "violated: row 1 of side_constraints[1] by" in result.message
 
 
 @pytest.mark.parametrize(

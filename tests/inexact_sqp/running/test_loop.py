@@ -6,6 +6,7 @@ from scipy.optimize import rosen_der
 from scipy.sparse.linalg import LinearOperator
 
 from inexact_sqp import CannotEvaluate, InexactNewton, Problem, Status
+from tests.operators.rods import heated, layered
 from tests.problems import altered, circle, hs7, random_quadratic, rosenbrock, unconstrained
 
 START = [-1.2, 1]
@@ -228,6 +229,37 @@ def test_the_users_exceptions_reach_them():
 
     with pytest.raises(NotImplementedError, match="mine"):
         InexactNewton().solve(altered(rosenbrock(), hessian=lambda x, y: Hessian()), START)
+
+
+def test_a_limit_after_many_poor_steps_points_to_the_derivatives():
+    right = rosenbrock()
+    wrong = altered(right, hessian=lambda x, y: -np.eye(2))
+    for problem, limit in (wrong, 40), (right, 15):
+        result = InexactNewton(max_iterations=limit).solve(problem, START)
+        assert result.status is Status.ITERATION_LIMIT
+        assert ("check_derivatives" in result.message) is (problem is wrong)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("max_time", r"Write InexactNewton\(max_time=...\).solve"), ("verbos", "verbos: expected")],
+)
+def test_an_option_is_no_argument_of_solve(name, words):
+    with pytest.raises(TypeError, match=words):
+        InexactNewton().solve(rosenbrock(), START, **{name: 10})
+
+
+@pytest.mark.parametrize("model", [heated, layered])
+def test_a_start_in_parts_is_to_be_concatenated(model):
+    problem, x0 = model()
+    with pytest.raises(TypeError, match=r"x0: .* np.concatenate\(\[y0, u0\]\)"):
+        InexactNewton().solve(problem, problem.split(x0))
+
+
+def test_the_summary_shows_how_far_the_optimality_fell():
+    result = InexactNewton().solve(rosenbrock(), START)
+    largest = max(step.optimality for step in result.history)
+    assert f"optimality     {result.optimality:.2e}, down from {largest:.2e}\n" in str(result)
 
 
 def test_silent_unless_asked(capsys):
