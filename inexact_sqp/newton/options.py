@@ -160,7 +160,7 @@ class InexactNewton(Driver):
         return moved_inside(evaluator.bounds, x0, evaluator.space, is_warm)
 
     def _below_saddle(
-        self, point: Point, history: Sequence[Record], x0: Vector, target: float
+        self, point: Point, history: Sequence[Record], x0: Vector | None, target: float
     ) -> Values | None:
         if not (equation := self._state_equation(point.evaluator)):
             return super()._below_saddle(point, history, x0, target)

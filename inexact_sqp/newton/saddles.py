@@ -26,16 +26,19 @@ _KEPT = 0.01  # the share of its distance to a bound that an entry keeps [as in 
 _CORRECTED = 1e-6  # the share of its first violation that a moved point may keep [tuned]
 
 
-def is_in_doubt(point: Point, history: Sequence[Record], x0: Vector, states: int) -> bool:
+def is_in_doubt(point: Point, history: Sequence[Record], x0: Vector | None, states: int) -> bool:
     """Whether the later steps were shifted or left a saddle, or the control has achieved nothing.
 
     Where its effect is of second order, unshifted steps leave it as it was or take it to zero.
     """
     if any(step.shift or step.test == "curve" for step in history[len(history) // 2 :]):
         return True
+    u, norm = point.x[states:], point.space.max_norm
+    if x0 is None:  # from a solution, as on a coarser mesh, little is to change
+        return norm(u) <= _STILL
     if abs(point.f - history[0].fun) <= _STILL * abs(point.f):
         return True
-    u, first, norm = point.x[states:], x0[states:], point.space.max_norm
+    first = x0[states:]
     return min(norm(u - first), norm(u)) <= _STILL * max(norm(first), 1.0)
 
 

@@ -198,7 +198,7 @@ class Driver(abc.ABC):
         return evaluator.clipped(x0)
 
     def _below_saddle(
-        self, point: Point, history: Sequence[Record], x0: Vector, target: float
+        self, point: Point, history: Sequence[Record], x0: Vector | None, target: float
     ) -> Values | None:
         return point_below_saddle(point, history[-1].shift, target)
 

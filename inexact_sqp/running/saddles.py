@@ -27,7 +27,8 @@ _BREAKDOWN = 1e-10  # a new Lanczos vector over its product, below which none is
 
 
 # From a solution, the history, the start and a target for ‖c‖, to a feasible point that is lower.
-SaddleTest: TypeAlias = Callable[[Point, Sequence[Record], Vector, float], Values | None]
+# The start is None if it was an earlier solution.
+SaddleTest: TypeAlias = Callable[[Point, Sequence[Record], Vector | None, float], Values | None]
 
 
 def point_below_saddle(point: Point, shift: float, target: float) -> Values | None:

@@ -111,8 +111,12 @@ class Verdicts:
             self._end_infeasible(found.values, found.evaluator)
 
     def _lower_along_curvature(self, targets: Targets) -> Values | None:
-        course = self._course
-        x0 = over(course.stages.x0, course.evaluator.units.x)
+        course, earlier = self._course, self._course.stages.earlier
+        x0 = (
+            None
+            if earlier and earlier.success
+            else over(course.stages.x0, course.evaluator.units.x)
+        )
         return self._below_saddle(course.point, course.journal.history, x0, targets.infeasibility)
 
     def _restored(self, target: float) -> Restored:

@@ -61,7 +61,8 @@ def test_only_a_doubtful_solution_is_tested(model, monkeypatch):
     with monkeypatch.context() as patch:
         patch.delattr("inexact_sqp.newton.saddles._Surface")
         result = InexactNewton().solve(*model(12))
-    again = InexactNewton().solve(model(12)[0], result)  # whose control does not move
+        assert InexactNewton().solve(model(24)[0], result).success
+    again = InexactNewton().solve(model(12)[0], result.x)  # whose control does not move
     assert again.success
     assert "curve" not in [step.test for step in again.history]
 
