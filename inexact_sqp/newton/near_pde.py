@@ -13,6 +13,7 @@ from .state import StateEquation
 _FAR = 1.0  # the state's error after a step, over its change in that step [Deuflhard 2004]
 _EXCUSES = 4  # for steps that were short or left the PDE, while W was like Gauss-Newton's [tuned]
 _FALLEN = 0.1  # the share of ‖c‖ that a step may leave without being measured [tuned]
+_SOARED = 10  # the same with a source, as a multiple of the largest ‖c‖ so far [tuned]
 
 
 class _Trouble(Exception):
@@ -22,28 +23,30 @@ class _Trouble(Exception):
 class Watch:
     """A full step is in trouble if it is shifted or cut short, gets stuck, or leaves the PDE.
 
-    Where the control is a coefficient, the first such step is abandoned. Where it is the source
-    of a nonlinear PDE, the first shifted or short one is: a stuck solve would do worse without its
-    preconditioner. No step leaves a linear PDE.
+    Where the control is a coefficient, the first such step is abandoned. So it is with a source
+    of a nonlinear PDE, except for a stuck solve, which would do worse without its preconditioner.
+    No step leaves a linear PDE.
     """
 
     def __init__(self, equation: StateEquation | None) -> None:
         self._equation = equation
         self.may_abandon = self.is_nonlinear = None if equation else False  # None until a doubt
-        self._excuses = _EXCUSES
+        self._excuses, self.largest_violation = _EXCUSES, 0.0
 
     def note_trouble(self, point: Point) -> None:
         if self._applies(original_of(point)):
             raise _Trouble
 
     def check(self, point: Point, move: Move) -> None:
-        is_short = move.details.get("step_length", 1) < SHORT
-        if is_short or self._has_left(original_of(point), move):
+        old, is_short = original_of(point), move.details.get("step_length", 1) < SHORT
+        self.largest_violation = max(self.largest_violation, old.infeasibility)
+        has_left = not is_short and self._has_left(old, move)
+        if is_short or has_left:
             if self._excuses and self._equation and self._equation.is_like_gauss_newton():
                 self._excuses -= 1  # its multipliers have done W no harm
                 return
             self.note_trouble(point)
-        if (is_short or move.details.get("shift")) and self._is_nonlinear(original_of(point)):
+        if (is_short or has_left or move.details.get("shift")) and self._is_nonlinear(old):
             raise _Trouble
 
     def _applies(self, point: Point) -> bool:
@@ -62,14 +65,17 @@ class Watch:
         equation, new, space = self._equation, original_of(move.values), old.space
         if not equation or new.infeasibility <= max(_FALLEN * old.infeasibility, old.c_noise):
             return False
-        if not (space.max_norm(old.x[: equation.size]) and self._applies(old)):
+        if not space.max_norm(old.x[: equation.size]):
+            return False
+        has_soared = new.infeasibility > _SOARED * self.largest_violation
+        if not (self._applies(old) or (has_soared and self._is_nonlinear(old))):
             return False
         change = new.x[: equation.size] - old.x[: equation.size]
         return not equation.error(old, new) <= _FAR * space.norm(change)
 
 
 class NearPDE(Iteration):
-    added = entries("_watch.is_nonlinear", "_may_begin")
+    added = entries("_watch.is_nonlinear", "_watch.largest_violation", "_may_begin")
     saved = entries("_is_feasible", "_watch.may_abandon", "_feasible") | added
 
     def __init__(

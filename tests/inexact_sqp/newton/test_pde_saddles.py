@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint
 from inexact_sqp import InexactNewton
 from inexact_sqp.newton.state import StateEquation
 from operators import gallery
-from tests.operators.rods import SIZE, H, joule
+from tests.operators.rods import POINTS, SIZE, H, joule
 
 CURRENT = np.repeat([0, 0, H], SIZE)
 
@@ -76,6 +76,14 @@ def test_a_source_of_a_nonlinear_pde_switches_to_a_solved_state(monkeypatch):
     assert "state" in [step.test for step in result.history]
     assert result.fun == pytest.approx(full.fun, rel=1e-6)
     assert result.inner_iterations < full.inner_iterations / 2
+
+
+def test_a_unit_step_that_leaves_a_nonlinear_pde_is_abandoned():
+    problem, x0 = joule()
+    x0[:SIZE], x0[2 * SIZE :] = POINTS * (1 - POINTS) / 2, 1
+    result = InexactNewton().solve(problem, x0)
+    assert result.success
+    assert result.history[1].test == "state"
 
 
 def test_a_source_of_a_linear_pde_keeps_to_full_steps(monkeypatch):
