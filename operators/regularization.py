@@ -59,7 +59,7 @@ class Regularization:
     def _read_matrix(self) -> float:
         given, space, (controls, _) = self._operator, self._space, self._operator.shape
         matrix = None if given.matrix is None else sparse.csr_array(given.matrix)
-        diagonal = given.diagonal()
+        diagonal = given.diagonal().copy()
         if not (diagonal > 0).all():
             index = int(np.argmin(diagonal))
             raise ValueError(
@@ -73,11 +73,14 @@ class Regularization:
             is_diagonal = np.count_nonzero(matrix.data) == controls
         if is_diagonal:
             self._diagonal = compressed(diagonal)
-            matrix = sparse.dia_array((diagonal[np.newaxis], [0]), shape=given.shape)
+            entries = np.broadcast_to(self._diagonal, (1, controls))  # a constant takes no memory
+            matrix = sparse.dia_array((entries, [0]), shape=given.shape)
         elif not (acts_symmetrically(given, space) if matrix is None else is_symmetric(matrix)):
             raise ValueError(f"{given.name}: expected a symmetric matrix")
+        elif matrix is not None:
+            matrix = matrix.copy()
         if matrix is not None:
-            self._operator = Operator(matrix.copy(), given.shape, given.name)
+            self._operator = Operator(matrix, given.shape, given.name)
         return space.sum(diagonal)
 
     def apply_metric(self, x: Vector, out: Vector, factor: float, add: bool) -> None:

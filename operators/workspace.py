@@ -19,7 +19,14 @@ from inexact_sqp.preconditioning.diagnosis import USELESS, contraction, fault
 from inexact_sqp.preconditioning.direct import Direct
 from inexact_sqp.preconditioning.low_rank import LowRank
 from inexact_sqp.preconditioning.matrices import Matrices, entries_of
-from inexact_sqp.preconditioning.methods import Kind, Method, OnBlocks, Request, block_methods
+from inexact_sqp.preconditioning.methods import (
+    Kind,
+    Method,
+    OnBlocks,
+    Request,
+    WithLowRank,
+    block_methods,
+)
 from inexact_sqp.reduced.decomposition import OperatorPair
 from inexact_sqp.solves import Coarsening, Inverses, Solves, System
 
@@ -74,7 +81,7 @@ class Workspace:
         if recipe.state_solver:
             self._inverses, methods = Inverses(), [OnBlocks(triangular)]
         elif is_free:
-            methods += [LowRank(logbook), Direct(logbook, _LONG_SOLVE)]
+            methods += [WithLowRank(LowRank(logbook)), Direct(logbook, _LONG_SOLVE)]
         self._chooser = Chooser(methods, logbook, recipe.remedy)
         self._control_levels = [Levels(space, logbook.budget, "control") for _ in range(2)]
         self._hessian_cost = HessianCost(states, space, logbook.budget)

@@ -1,12 +1,17 @@
 """Plain problems with sparse Jacobians of several kinds, each with its start."""
 
 import numpy as np
+import pyamg
 from scipy import sparse
 
 from benchmarks.models.diffusion import DiffusionInverse
 from benchmarks.models.semilinear import SemilinearControl
 from inexact_sqp import Problem
 from operators.gallery.mesh import along_axes
+
+
+def laplacian(*shape):
+    return sparse.csr_array(pyamg.gallery.poisson(shape, format="csr"))
 
 
 def from_model(model, **changes):

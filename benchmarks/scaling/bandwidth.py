@@ -54,7 +54,9 @@ def measure(unknowns: int) -> Iterator[dict[str, Any]]:
     yield record("axpy", lambda: kernels.axpy(0.0, rows[2], rows[3]), 24 * n)
     yield record("dot", lambda: kernels.dot(rows[2], rows[3]), 16 * n)
     yield record("projections", lambda: kernels.dots(rows, x), 8 * (_ROWS + 1) * n)
-    yield record("combination", lambda: kernels.add_rows(weights, rows, x), 8 * (_ROWS + 2) * n)
+    yield record(
+        "combination", lambda: kernels.add_rows(weights, rows, x, True), 8 * (_ROWS + 2) * n
+    )
     for dim in (2, 3):
         for name, call, traffic in _matrix_kernels(round(unknowns ** (1 / dim)), dim):
             yield record(f"{name}, {dim}D", call, traffic)

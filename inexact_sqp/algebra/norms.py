@@ -20,8 +20,7 @@ def two_norm(products: list[Product], size: int, space: VectorSpace) -> float:
     for product in products:
         if not 0 < estimate < float("inf"):
             break
-        v /= estimate
-        v = product(v)
+        v = product(space.scale(1 / estimate, v, out=v))
         estimate = space.norm(v)
     return estimate
 

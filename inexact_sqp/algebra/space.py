@@ -106,11 +106,11 @@ class VectorSpace:
         projections = self.dots(basis, v)
         if not np.isfinite(projections).all():
             return projections, math.nan
-        length = math.sqrt(self._kernels.add_rows(-projections, basis, v))
+        length = math.sqrt(self._kernels.add_rows(-projections, basis, v, True))
         if not (is_twice or length < CANCELLED * math.hypot(*projections)):
             return projections, length
         again = self.dots(basis, v)
-        return projections + again, math.sqrt(self._kernels.add_rows(-again, basis, v))
+        return projections + again, math.sqrt(self._kernels.add_rows(-again, basis, v, True))
 
     def scale(self, a: float, x: Vector, out: Vector) -> Vector:
         """out = a x."""
@@ -121,9 +121,20 @@ class VectorSpace:
         """y += a x."""
         self._kernels.axpy(float(a), x, y)
 
-    def add_rows(self, weights: Vector, rows: Vector, x: Vector) -> None:
-        """x += Σ weights[j] rows[j]."""
-        self._kernels.add_rows(weights, rows, x)
+    def combine(
+        self, a: float, x: Vector, b: float, y: Vector, out: Vector | None = None
+    ) -> Vector:
+        """a x + b y, in a third array."""
+        out = np.empty(x.size) if out is None else out
+        self._kernels.combine(float(a), x, float(b), y, out)
+        return out
+
+    def copy(self, x: Vector) -> Vector:
+        return self.scale(1.0, x, np.empty(x.size))
+
+    def add_rows(self, weights: Vector, rows: Vector, x: Vector, add: bool = True) -> None:
+        """x += Σ weights[j] rows[j], or without `add`, x = that."""
+        self._kernels.add_rows(weights, rows, x, add)
 
     def recur(
         self,
@@ -175,4 +186,4 @@ class VectorSpace:
             words = stream.random_raw((skipped + size + 7) // 8).astype("<u8", copy=False)
             self._noise, self._noise_start = words.view(np.int8) | 1, start - skipped
         entries = self._noise[start - self._noise_start :][:size]
-        return np.multiply(entries, 1 / 74, dtype=np.float64)
+        return self.scale(1 / 74, entries, np.empty(size))  # type: ignore[arg-type]

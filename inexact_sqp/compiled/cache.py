@@ -22,6 +22,8 @@ import numpy as np
 from llvmlite import binding, ir
 from numba.core.runtime import rtsys
 
+_MANGLED = "_ZN"  # in the names of functions and their environments, but not of constants
+
 
 class KernelCache:
     """What a numba dispatcher asks of its cache. Raises if no folder is writable."""
@@ -80,14 +82,14 @@ class KernelCache:
 
 
 def _outline(bitcode: bytes) -> bytes:
-    """A module that defines the same names and nothing else.
+    """A module that defines the names which numba looks up, and nothing else.
 
     numba parses a kernel's bitcode for these names, which takes most of the time of loading. It
     needs the rest only to compile another kernel that calls this one.
     """
     module, outline = binding.parse_bitcode(bitcode), ir.Module()
     for value in [*module.functions, *module.global_variables]:
-        if value.name and not value.is_declaration:
+        if _MANGLED in value.name and not value.is_declaration:
             ir.GlobalVariable(outline, ir.IntType(8), value.name).initializer = ir.IntType(8)(0)
     return bytes(binding.parse_assembly(str(outline)).as_bitcode())
 

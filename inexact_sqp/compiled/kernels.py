@@ -53,14 +53,19 @@ def axpy(a: float, x: Vector, y: Vector) -> None:
 
 
 @kernel
+def combine(a: float, x: Vector, b: float, y: Vector, out: Vector) -> None:
+    spread(_combine, partition(x.size, x.size), (a, x, b, y, out))
+
+
+@kernel
 def multiply(a: float, diagonal: Vector, x: Vector, out: Vector, add: bool) -> None:
     spread(_multiply, partition(x.size, x.size), (a, diagonal, x, out, add))
 
 
 @kernel
-def add_rows(weights: Vector, rows: Vector, x: Vector) -> float:
+def add_rows(weights: Vector, rows: Vector, x: Vector, add: bool) -> float:
     parts = np.empty(-(-x.size // CHUNK))
-    spread(_add_rows, partition(parts.size, rows.size + x.size), (weights, rows, x, parts))
+    spread(_add_rows, partition(parts.size, rows.size + x.size), (weights, rows, x, add, parts))
     return _sum(parts)
 
 
@@ -157,6 +162,12 @@ def _axpy(start: int, stop: int, a: float, x: Vector, y: Vector) -> None:
 
 
 @piece
+def _combine(start: int, stop: int, a: float, x: Vector, b: float, y: Vector, out: Vector) -> None:
+    for i in range(np.uint64(start), np.uint64(stop)):
+        out[i] = a * x[i] + b * y[i]
+
+
+@piece
 def _multiply(
     start: int, stop: int, a: float, diagonal: Vector, x: Vector, out: Vector, add: bool
 ) -> None:
@@ -166,11 +177,13 @@ def _multiply(
 
 @piece
 def _add_rows(
-    start: int, stop: int, weights: Vector, rows: Vector, x: Vector, parts: Vector
+    start: int, stop: int, weights: Vector, rows: Vector, x: Vector, add: bool, parts: Vector
 ) -> None:
     for k in range(start, stop):
         low, high = k * CHUNK, min((k + 1) * CHUNK, x.size)
-        for j in range(len(rows)):
+        if not add:
+            _scale(low, high, weights[0], rows[0], x)
+        for j in range(not add, len(rows)):
             _axpy(low, high, weights[j], rows[j], x)
         parts[k] = _dot(x[low:high], x[low:high])
 

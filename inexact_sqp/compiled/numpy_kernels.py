@@ -32,6 +32,12 @@ def axpy(a: float, x: Vector, y: Vector) -> None:
         y[start : start + _CHUNK] += a * x[start : start + _CHUNK]
 
 
+def combine(a: float, x: Vector, b: float, y: Vector, out: Vector) -> None:
+    for start in range(0, x.size, _CHUNK):
+        chunk = slice(start, start + _CHUNK)
+        np.add(a * x[chunk], b * y[chunk], out=out[chunk])
+
+
 def multiply(a: float, diagonal: Vector, x: Vector, out: Vector, add: bool) -> None:
     for start in range(0, x.size, _CHUNK):
         chunk = slice(start, start + _CHUNK)
@@ -39,7 +45,10 @@ def multiply(a: float, diagonal: Vector, x: Vector, out: Vector, add: bool) -> N
 
 
 @np.errstate(over="ignore", invalid="ignore")  # callers look for inf and NaN
-def add_rows(weights: Vector, rows: Vector, x: Vector) -> float:
+def add_rows(weights: Vector, rows: Vector, x: Vector, add: bool) -> float:
+    if not add:
+        scale(weights[0], rows[0], x)
+        weights, rows = weights[1:], rows[1:]
     for start in range(0, x.size, _CHUNK):
         x[start : start + _CHUNK] += weights @ rows[:, start : start + _CHUNK]
     return dot(x, x)

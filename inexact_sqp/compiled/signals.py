@@ -4,10 +4,12 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
 _SIGNALS = signal.valid_signals()
+_IS_HELD = ContextVar("_IS_HELD", default=False)
 
 
 @contextmanager
@@ -16,7 +18,8 @@ def uninterrupted() -> Iterator[None]:
 
     Masking them would not do: another thread would take them, and Python would still act.
     """
-    if threading.current_thread() is not threading.main_thread():  # handlers run only there
+    is_exposed = threading.current_thread() is threading.main_thread()  # handlers run only there
+    if not is_exposed or _IS_HELD.get():
         yield
         return
     handlers: dict[int, Any] = {n: h for n in _SIGNALS if callable(h := signal.getsignal(n))}
@@ -33,6 +36,7 @@ def uninterrupted() -> Iterator[None]:
             for number, handler in handlers.items():
                 restoring.callback(signal.signal, number, handler)
                 signal.signal(number, hold)
+            restoring.callback(_IS_HELD.reset, _IS_HELD.set(True))
             yield
         finally:
             is_held = False

@@ -56,6 +56,10 @@ def assemble(most: int = sys.maxsize) -> None:
     native.MEMORY[_SIZE], native.MEMORY[_GRAIN] = size, GRAIN
 
 
+def team_size() -> int:
+    return max(int(native.MEMORY[_SIZE]), 1)
+
+
 @kernel
 def partition(size: int, work: int) -> Edges:
     """The edges that cut range(size) into one part for each thread that `work` entries merit."""

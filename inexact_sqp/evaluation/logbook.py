@@ -19,6 +19,7 @@ class Logbook:
         self.fault = ""  # why the state solves do not work, if they were measured and do not
         self._residuals = [1.0]  # of the latest Krylov solve, relative to its first
         self._paced = 0  # its iterations whose pace has been read
+        self.chosen_at = 0  # its iteration at which the present choice came in
         self.solves = 0  # Krylov solves so far
         self._is_judged, self._failures = True, 0
         self._choice, self._entries = "", list[str]()
@@ -26,7 +27,7 @@ class Logbook:
     def count(self, iteration: int, relative_residual: float) -> None:
         if iteration == 1:
             self._residuals, self._paced, self._is_judged = [1.0], 0, False
-            self.solves += 1
+            self.solves, self.chosen_at = self.solves + 1, 0
         self._residuals.append(max(relative_residual, sys.float_info.min))
 
     @property
@@ -61,7 +62,7 @@ class Logbook:
     def note(self, choice: str, reason: str = "") -> None:
         """Record what is in use, if that is news."""
         if choice != self._choice:
-            self._choice = choice
+            self._choice, self.chosen_at = choice, self.iterations
             self._entries.append(f"{choice} ({reason})" if reason else choice)
             if self._announce:
                 self._announce(self._entries[-1])

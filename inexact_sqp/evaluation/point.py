@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..algebra import ROUNDING, Operator, OperatorLike, Product, Vector, two_norm
+from ..algebra import ROUNDING, Operator, OperatorLike, Product, Vector, gain, two_norm
 from ..result import Counts
 from .evaluator import Evaluator, Values
 from .units import Scaled, inverse, over, scaled, times
@@ -149,6 +149,11 @@ class Point(Values):
         )
 
     @cached_property
+    def multiplier_gain(self) -> float:
+        """‖Aᵀλ‖ / ‖λ‖, or 0."""
+        return gain(self.jacobian.rmatvec, self.multipliers, self.space)
+
+    @cached_property
     def hessian_norm(self) -> float:
         return two_norm([self.hessian.matvec] * 2, self.n, self.space)
 
@@ -212,7 +217,7 @@ class Point(Values):
 
     def clear_multipliers(self) -> None:
         self.multipliers = np.zeros(self.m)
-        self.forget("_gradients", "optimality", "optimality_noise")
+        self.forget("_gradients", "optimality", "optimality_noise", "multiplier_gain")
         self.forget("hessian", "hessian_norm")
 
     def without_derivatives(self) -> Values:

@@ -55,8 +55,7 @@ def armijo_search(
     length, correction = longest, None
     while length >= shortest:
         poll()
-        x = start.x.copy()
-        space.axpy(length, direction, x)
+        x = space.combine(length, direction, 1.0, start.x)
         if correction is not None:
             space.axpy(length**2, correction, x)
         trial = evaluator.values(box.clip(x) if box else x)

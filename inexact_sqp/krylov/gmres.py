@@ -103,8 +103,8 @@ class Gmres(KrylovSolver):
         weights, carry = np.empty(j + 1), self._rotated[j]
         for i, (cosine, sine) in reversed(list(enumerate(self._rotations))):
             weights[i + 1], carry = cosine * carry, -sine * carry
-        self._space.scale(carry, self._v[0], out=self.residual)
-        self._space.add_rows(weights[1:], self._v[1 : j + 1], self.residual)
+        weights[0] = carry
+        self._space.add_rows(weights, self._v[: j + 1], self.residual, add=False)
 
     def _lengthen_basis(self) -> None:
         for index, rows in enumerate([self._restart + 1, self._restart]):

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ..algebra import two_norm
 from ..evaluation import RUNAWAY, Point, Values
 from ..primal_dual import Trial
 from .step import Step
@@ -108,7 +109,10 @@ def stays_near_constraints(
     """
     growth = trial.infeasibility - point.infeasibility - point.c_noise - length * planned
     way = min(length * math.sqrt(step.square), max(point.x_norm, math.sqrt(point.total_n)))
-    return growth <= 0 or growth <= way * point.jacobian_norm / 2
+    if growth <= 0:
+        return True
+    least = two_norm([point.jacobian.rmatvec], point.m, point.space)  # the first of six products
+    return growth <= way * least / 2 or growth <= way * point.jacobian_norm / 2
 
 
 def next_damping(shift: float, trial: Trial, length: float) -> float:

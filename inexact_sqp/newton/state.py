@@ -110,7 +110,7 @@ class StateEquation:
         if math.isfinite(self._space.norm(change)):
             point.multipliers = point.multipliers + change
             point.jacobian.apply_transposed(change, gradient, add=True)
-            point.forget("optimality")
+            point.forget("optimality", "multiplier_gain")
 
     def _solve(self, x: Vector, b: Vector, accuracy: float, transposed: bool = False) -> Vector:
         units, m = self._evaluator.units, self.size

@@ -39,10 +39,11 @@ def compile_kernels() -> None:
         driver.solve(problem, np.zeros(2 * size))
     b, x = np.ones((2, size))
     Operator(c_y, c_y.shape, "c_y").diagonal()
-    Analysis(c_y).factorize(c_y).solve(b, x)
     cycle = Multigrid(c_y, "c_y", thorough=True)
     cycle.add_diagonal(b)
-    cycle.solve(b, x)
+    for solves in cycle, Analysis(c_y).factorize(c_y):
+        solves.solve(b, x)
+        solves.solve(*np.ones((2, 2, size)))
 
 
 if __name__ == "__main__":

@@ -80,6 +80,11 @@ class Blocks:
         matrix = System(self.matrix, added) if self.inverses.reads_entries else None
         return contraction(solves, System(self.c_y, added), matrix, self.space)
 
+    def release_lumps(self) -> None:
+        """They are measured again if another method asks for them."""
+        for name in "response", "unbounded_response", "observation":
+            vars(self).pop(name, None)
+
     @cached_property
     def control_solve(self) -> Transform:
         return self.control_inverse(self.on_u)

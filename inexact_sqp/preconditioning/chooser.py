@@ -17,8 +17,8 @@ from ..result import Status, Stop
 from .blocks import Prospect
 from .controls import Transform
 from .diagnosis import POOR, USELESS, fault
-from .low_rank import LowRank
-from .methods import Method, OnBlocks, Request
+from .methods import Method, OnBlocks, Request, WithLowRank
+from .timing import is_review_due, reason_for
 
 _WINDOW, _TURN = 15, 10  # iterations over which a pace is measured; for a method on trial
 _SLOW = 0.15  # digits an iteration
@@ -110,7 +110,9 @@ class Chooser:
 
     def _has_changed_mind(self, request: Request) -> bool:
         logbook = self._logbook
-        if isinstance(self._method, OnBlocks) and self._method.has_changed_mind(request):
+        if self._takes_exact_method(request) or (
+            isinstance(self._method, OnBlocks) and self._method.has_changed_mind(request)
+        ):
             logbook.new_pace(1)  # the next is measured from here
             return True
         pace = logbook.new_pace(_TURN if self._is_on_trial else _WINDOW)
@@ -128,13 +130,22 @@ class Chooser:
             self._next_review = _LATER * self._slow_windows  # probes cost iterations
             if self._are_solves_renewed(request):
                 return True
-        reason = f"an iteration had left {10**-pace:.2f} of the residual"
         # GMRES often speeds up after a plateau, and a change would throw that away.
         is_due = was_on_trial or (done >= _LONG and pace <= _GATHERING * last_pace + _FLAT)
-        # But an exact method ends this solve at once, and those to come.
-        exact = (method for method in self._untried if isinstance(method, LowRank))
-        is_due = is_due or any(method.prospect(request) for method in exact)
-        return is_due and self._is_method_changed(request, pace, was_on_trial, reason)
+        return is_due and self._is_method_changed(request, pace, was_on_trial, reason_for(pace))
+
+    def _takes_exact_method(self, request: Request) -> bool:
+        """It ends this Krylov solve at once, and those to come, so it need not wait for a turn."""
+        logbook = self._logbook
+        if self._method is None or self._is_on_trial or not is_review_due(logbook):
+            return False
+        for method in self._untried:
+            if isinstance(method, WithLowRank) and method.prospect(request):
+                self._paces[self._method] = pace = logbook.digits_since(0) / logbook.iterations
+                self._untried.remove(method)
+                self._method, self._reason, self._is_on_trial = method, reason_for(pace), True
+                return True
+        return False
 
     def _are_solves_renewed(self, request: Request) -> bool:
         self._logbook.fault = ""

@@ -26,6 +26,8 @@ from . import triangular
 from .blocks import Blocks, BlockSolve
 from .controls import DEFINITE, Transform
 from .eliminated import Eliminated, elimination_cost
+from .nested import Nested
+from .timing import iteration_seconds
 
 _LARGEST_DRIFT = 0.15  # the error that factors of an earlier system may leave, in the norm of W
 _LARGEST_BALANCED_DRIFT = 0.02  # the same for `control_solve`, which sees no new residual
@@ -50,6 +52,10 @@ class Fine:
             cost if self.barrier is None else cost + sparse.diags_array(self.barrier, format="csr")
         )
 
+    @property
+    def iteration_seconds(self) -> float:
+        return iteration_seconds(self.c_y, self.c_u, self.regularization)
+
 
 class Transfer:
     """A prolongation, and its transpose by rows, whose products are threaded."""
@@ -64,11 +70,20 @@ class CoarseSystem:
     """One pair of levels during a solve. It keeps its factors for as long as they serve."""
 
     def __init__(
-        self, y: Transfer, u: Transfer, rows: Transfer, budget: Budget, eliminates: bool = False
+        self,
+        y: Transfer,
+        u: Transfer,
+        rows: Transfer,
+        budget: Budget,
+        eliminates: bool = False,
+        nested: Nested | None = None,
     ) -> None:
-        """`rows` is `y`, unless the rows have weights. If it `eliminates`, the plan is for c_y."""
+        """`rows` is `y`, unless the rows have weights. If it `eliminates`, the plan is for c_y.
+
+        One that is `nested` has no factors of its own.
+        """
         self._transfers, self.plan = (y, u, rows), Plan(budget)
-        self._eliminates, self._poll = eliminates, budget.poll
+        self._eliminates, self.nested, self._poll = eliminates, nested, budget.poll
         self._cost_plan = Plan(Budget(poll=budget.poll, memory=math.inf))  # a small part of that
         self.states, self.controls = y.matrix.shape[1], u.matrix.shape[1]
         self._edges = [self.states, self.states + self.controls]
@@ -79,7 +94,7 @@ class CoarseSystem:
     def fit(self, fine: Fine, seconds: float) -> bool:
         """False if a factorization would take longer than that, or is over the budget."""
         largest = _LARGEST_DRIFT if self._fine_coupling is None else _LARGEST_BALANCED_DRIFT
-        if self._factors and self._drift(fine) <= largest:
+        if self._factors and not self.nested and self._drift(fine) <= largest:
             return True
         self.forget()
         y, u, rows = self._transfers
@@ -90,6 +105,10 @@ class CoarseSystem:
         self._cost = cost + sparse.diags_array(DEFINITE * cost.diagonal(), format="csr")
         c_y = projected(rows.transposed, fine.c_y, y.matrix)
         c_u = projected(rows.transposed, fine.c_u, u.matrix)
+        if self.nested:
+            self.nested.fit(self._observed, self._cost, c_y, c_u)
+            self._factors = self.nested
+            return True
         if self._eliminates:
             system = System.of(c_y, "the coarse c_y")
         else:

@@ -2,8 +2,7 @@
 
 Each option has a predicted time for one step: its set-up, and the iterations of a usual Krylov
 solve. The method alone is judged by its measured pace. A level is judged by the strength of the
-data that it leaves out, and by its own pace once it has run. All times come from fixed rates and
-not from a clock, so that a solve repeats itself.
+data that it leaves out, and by its own pace once it has run.
 """
 
 import math
@@ -13,26 +12,23 @@ from scipy import sparse
 
 from ..algebra import Vector
 from ..evaluation import Logbook
-from .blocks import Blocks
+from . import barrier_only
+from .blocks import Blocks, BlockSolve
 from .coarse import CoarseSystem, Fine
 from .coarse_levels import Level, Levels
 from .matrices import entries_of, has_entries
+from .nested import Nested
+from .timing import DIGITS, is_review_due, pace_since, reason_for, usual_iterations
 
-_DIGITS = 4  # that a usual Krylov solve gains
-_WINDOW, _LATER = 4, 2  # the iteration of a solve's first review, and the factor to the next
-_HORIZON = 8  # a solve is expected to take at most this many times the iterations that it has
 _FEW = 15  # iterations of a usual solve, below which no level can repay its set-up
-_STUCK, _PLATEAU = 0.015, 32  # a pace that is more likely W's fault, in so many first iterations
 _AS_PREDICTED = 2  # the most surprise of a level that does well
 _SETTLED = 0.3  # the most that c_y's diagonal changes by in a step near the solution
 _SAVING = 4  # the least that a level divides the iterations by, if it does as predicted
 _HARMFUL = 20  # the strength from which a level may do worse than none, and is not tried
 _GAIN = 0.8  # the share of the present option's time that another must stay below
-_ITERATION, _CALLS = 7e-9, 5e-4  # seconds of an iteration: an entry of its matrices, and Python
-_ROW = 10  # the entries that a variable's vector work is worth
 _ACCURATE = 2.5  # an iteration with accurate state solves costs this many others
 _DEARER, _PRODUCTS = 0.5, 3.0  # in iterations: the transfers of one, and the Galerkin products
-_SOLVE = 1.5e-9  # seconds an entry of the factors
+_ROUGH, _NESTED_CALLS = 1.2, 1e-3  # nested: the factor on the iterations; seconds of an inner one
 _RENEWED = 0.5  # the share of the steps that need new factors
 
 
@@ -59,7 +55,9 @@ class CoarseChoice:
         if not self._system:
             return ""
         sizes = f"{self._system.states:,} states and {self._system.controls:,} controls"
-        return f" with a coarse primal-dual system of {sizes}"
+        return (
+            f" with a {'nested ' * bool(self._system.nested)}coarse primal-dual system of {sizes}"
+        )
 
     def system(self, blocks: Blocks, is_accurate: bool = False) -> tuple[CoarseSystem, Fine] | None:
         """For a new matrix, or after a change of mind."""
@@ -82,6 +80,11 @@ class CoarseChoice:
         self._change_to(None)
         return None
 
+    def build(self, blocks: Blocks) -> BlockSolve:
+        """The block-triangular method, with a coarse system if that pays."""
+        found = self.system(blocks)
+        return found[0].block_solve(blocks, found[1]) if found else barrier_only.build(blocks)
+
     def is_as_predicted(self) -> bool:
         """Whether a coarse system is in use and does well, so that W is near Gauss-Newton's."""
         self._measure()
@@ -89,10 +92,8 @@ class CoarseChoice:
 
     def has_changed_mind(self, blocks: Blocks) -> bool:
         """In the middle of a Krylov solve."""
-        done, review = self._logbook.iterations, _WINDOW
-        while review < done:
-            review *= _LATER
-        if done != review or (self._level and done < _FEW) or not self._measure():
+        is_early = self._level and self._logbook.iterations < _FEW
+        if not is_review_due(self._logbook) or is_early or not self._measure():
             return False
         fine = self._fine(blocks)
         return bool(fine and self._best(fine) is not self._level)
@@ -114,18 +115,14 @@ class CoarseChoice:
     def _measure(self) -> bool:
         """Take the pace of the option in use, if it has run for long enough."""
         logbook, (solve, first) = self._logbook, self._since
-        first, last = first if solve == logbook.solves else 0, logbook.iterations
-        if last - first < _WINDOW:
-            return False
-        first += 1  # any method takes out much of a first residual
-        pace = logbook.digits_since(first) / (last - first)
-        if pace < _STUCK and last < _PLATEAU and not self._level:
+        first = first if solve == logbook.solves else 0
+        if (pace := pace_since(logbook, first, not self._level)) is None:
             return False
         self._pace = pace
         # A projection's residual is in the norm of the step once it has a coarse system, which
         # saves about half of the digits.
-        digits = _DIGITS / (2 if self._level and self._is_accurate else 1)
-        usual = max(digits / max(self._pace, digits / (_HORIZON * last)), last - first)
+        digits = DIGITS / (2 if self._level and self._is_accurate else 1)
+        usual = max(usual_iterations(logbook, pace, digits), logbook.iterations - first - 1)
         if self._level:
             self._level.surprise = max(usual / self._level.predicted, 1.0)
         else:
@@ -165,9 +162,10 @@ class CoarseChoice:
         levels = []
         for level in self._levels.all:
             is_allowed = self._logbook.budget.allows(level.cost.bytes, level.cost.seconds)
+            is_allowed &= not (level.inner and self._is_accurate)  # a metric must be linear
             if is_allowed and self._seconds(fine, level, 0) < times[None]:
                 levels.append(level)
-                if level.seconds < _PRODUCTS * _iteration_seconds(fine):
+                if not level.inner and level.seconds < _PRODUCTS * fine.iteration_seconds:
                     break  # a coarser one would save next to nothing
         if levels:
             self._levels.measure_strengths(levels, fine)
@@ -176,26 +174,38 @@ class CoarseChoice:
         for level in levels:
             if level.strength > _HARMFUL and level is not self._level:
                 break
+            if level.inner and level.inner.strength > _HARMFUL and level is not self._level:
+                continue
             least = max(least, (level.surprise or untried) * level.predicted)
             times[level] = self._seconds(fine, level, least)
         return min(times, key=lambda level: times[level] * (_GAIN if level is self._level else 1))
 
     def _seconds(self, fine: Fine, level: Level | None, iterations: float) -> float:
-        iteration = _iteration_seconds(fine)
+        iteration = fine.iteration_seconds
         each = iteration * (_ACCURATE if self._is_accurate else 1)
         if level is None:
             return iterations * each
-        each += _DEARER * iteration + (1 + self._is_accurate) * _SOLVE * level.cost.entries
-        return _RENEWED * (_PRODUCTS * iteration + level.seconds) + iterations * each
+        set_up = _RENEWED * (_PRODUCTS * iteration + level.seconds)
+        if not iterations:
+            return set_up
+        solves = (1 + self._is_accurate) * _solve_seconds(level, iteration)
+        iterations *= _ROUGH if level.inner else 1
+        return set_up + iterations * (each + _DEARER * iteration + solves)
 
     def _change_to(self, level: Level | None) -> None:
         if level is not self._level:
             self._level, self._system = level, None  # frees it first
-            self.reason = f"an iteration had left {10**-self._pace:.2f} of the residual"
+            self.reason = reason_for(self._pace)
             if level and self._levels:
-                self._system = self._levels.system(level, self._logbook.budget)
+                budget = self._logbook.budget
+                nested = Nested(budget, CoarseChoice) if level.inner else None
+                self._system = self._levels.system(level, budget, nested)
 
 
-def _iteration_seconds(fine: Fine) -> float:
-    entries = 2 * fine.c_y.nnz + fine.c_u.nnz + fine.regularization.nnz
-    return float(_CALLS + _ITERATION * (entries + _ROW * sum(fine.c_u.shape)))
+def _solve_seconds(level: Level, fine_iteration: float) -> float:
+    if level.inner is None:
+        return level.cost.solve_seconds
+    each = (1 + _DEARER) * level.share * fine_iteration + _solve_seconds(
+        level.inner, fine_iteration
+    )
+    return level.inner.predicted * (_NESTED_CALLS + each)

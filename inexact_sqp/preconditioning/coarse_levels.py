@@ -1,7 +1,7 @@
 """The levels that a coarse primal-dual system may be put on, and what each promises."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -14,8 +14,10 @@ from ..solves.iterative import is_diffusive
 from ..solves.multigrid import Spaces
 from .coarse import CoarseSystem, Fine, Transfer
 from .eliminated import elimination_cost
+from .nested import Nested
 
 _LARGEST = 40_000  # states or controls on a level that may be factorized
+_NESTED = 1 / 8  # the most entries of a level that may be iterated on, as a share of c_y's
 _ROUGHNESS = 2  # the usual factor by which a rough cost is too high
 _MOST_DENSE = 1 << 25  # entries of the coarse c_y⁻¹ c_u, which take 256 MiB
 _LEAST, _GROWTH = 5, 7  # a solve to four digits takes _LEAST + _GROWTH √ρ iterations
@@ -27,6 +29,8 @@ class Level:
     cost: Cost  # of the factorization: rough until one has been planned
     eliminates: bool  # whether that goes through the dense reduced Hessian
     diagonals: tuple[Vector, Vector]  # of the Galerkin matrices of c_y and R, when they were made
+    share: float  # its entries over those of c_y
+    inner: "Level | None" = None  # if it is nested: the next level, whose `cost` it has
     strength: float = math.nan  # ρ, the ratio of JᵀW_yy J to R on its roughest controls
     surprise: float | None = None  # its measured iterations over the predicted ones
 
@@ -34,6 +38,10 @@ class Level:
     def seconds(self) -> float:
         """A level has only a few factors, and its ordering takes what the kernels would save."""
         return self.cost.superlu_seconds
+
+    @property
+    def nest(self) -> list["Level"]:
+        return [self, *(self.inner.nest if self.inner else ())]
 
     @property
     def predicted(self) -> float:
@@ -49,13 +57,18 @@ class Levels:
         if not (system.diagonal.all() and is_diffusive(system)):
             return
         self._diagonal = system.diagonal
-        self._states = Spaces(c_y, system.operator.name, _LARGEST)
-        self._controls = Spaces(cost, "regularization", _LARGEST)
-        for depth, matrix in enumerate(self._states.matrices):
-            if depth and matrix is not None and (level := self._paired(depth, matrix)):
-                self.all.append(level)
+        largest = max(_LARGEST, _NESTED * system.size)
+        self._states = Spaces(c_y, system.operator.name, largest)
+        self._controls = Spaces(cost, "regularization", largest)
+        for depth, matrix in reversed(list(enumerate(self._states.matrices))):
+            if not depth or matrix is None or not (level := self._paired(depth, matrix, c_y.nnz)):
+                continue
+            if self.all and level.share <= _NESTED:
+                self.all.insert(0, replace(level, cost=self.all[0].cost, inner=self.all[0]))
+            if max(part.size for part in level.diagonals) <= _LARGEST:
+                self.all.insert(0, level)
 
-    def _paired(self, depth: int, matrix: Csr) -> Level | None:
+    def _paired(self, depth: int, matrix: Csr, fine_entries: int) -> Level | None:
         """Uncoupled parts of c_y are taken for sources, each of which meets all the controls."""
         parts, states = connected_components(matrix, directed=False)[0], matrix.shape[0]
         other = int(np.argmin(np.abs(np.log(np.array(self._controls.sizes) * parts / states))))
@@ -74,7 +87,8 @@ class Levels:
             and states * cost.shape[0] <= _MOST_DENSE
         )
         diagonals = matrix.diagonal(), cost.diagonal()
-        return Level((depth, other), by_parts if eliminates else whole, eliminates, diagonals)
+        least = by_parts if eliminates else whole
+        return Level((depth, other), least, eliminates, diagonals, matrix.nnz / fine_entries)
 
     def measure_strengths(self, levels: list[Level], fine: Fine) -> None:
         """From one random control each, with the Galerkin matrices' diagonals in their place."""
@@ -83,7 +97,7 @@ class Levels:
             weights = self._diagonal / fine.c_y.diagonal()  # a coefficient has changed since
             if states.weights is not None:
                 weights *= states.weights
-            for level in levels:
+            for level in dict.fromkeys(part for each in levels for part in each.nest):
                 (depth, other), (of_states, of_cost) = level.depths, level.diagonals
                 of_cost = (1 + fine.shift) * of_cost
                 if fine.barrier is not None:
@@ -94,9 +108,9 @@ class Levels:
                 energy = float(states.restricted(fine.observed, depth) @ state**2)
                 level.strength = energy / of_cost.size if energy >= 0 else math.inf
 
-    def system(self, level: Level, budget: Budget) -> CoarseSystem:
+    def system(self, level: Level, budget: Budget, nested: Nested | None = None) -> CoarseSystem:
         y = rows = Transfer(self._states.prolongation(level.depths[0]))
         if (weights := self._states.weights) is not None:
             rows = Transfer(sparse.csr_array(sparse.diags_array(weights) @ y.matrix))
         u = Transfer(self._controls.prolongation(level.depths[1]))
-        return CoarseSystem(y, u, rows, budget, level.eliminates)
+        return CoarseSystem(y, u, rows, budget, level.eliminates, nested)

@@ -4,8 +4,6 @@ Eliminating u leaves c_y y − S λ and W_yy y + c_y λ. With S and W_yy lumped,
 that share a matrix and are coupled point by point.
 """
 
-import numpy as np
-
 from ..algebra import Vector, VectorSpace
 from ..solves.multigrid import compiled_levels
 from .blocks import Blocks, BlockSolve, Prospect
@@ -37,10 +35,10 @@ def build(blocks: Blocks) -> BlockSolve | None:
 
     c_u, control_solve, space = blocks.c_u, blocks.control_solve, VectorSpace(response.size)
     both, blocks.in_use = CoupledCycle(cycle, -response, blocks.observation.lumped), (cycle, None)
+    blocks.release_lumps()
 
     def solve(a: Vector, b: Vector, r: Vector) -> None:
-        u = space.scale(1.0, b, out=np.empty_like(b))
-        control_solve(u)
+        control_solve(u := space.copy(b))
         c_u.apply(u, r, -1.0, add=True)  # eliminates u
         del u
         both.solve(r, a, out=(a, r))

@@ -7,10 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from ..algebra import ASSEMBLY, Csr, Operator, Product, Vector, VectorSpace, compressed, gain
-from ..solves import Budget, Inverse, Solves, solved
+from ..solves import Budget, Inverse, Solves, solve_into, solved
 from .matrices import entries_of, positive
 
-Transform: TypeAlias = Callable[[Vector], None]  # overwrites a vector with its image
+Transform: TypeAlias = Callable[
+    [Vector], None
+]  # overwrites a vector with its image; a matrix's takes rows too
 
 COST_ACCURACY = 0.06  # of solves with a matrix R, which matter less than those with c_y
 _ACCURACY, _MOST_ITERATIONS = 1e-4, 1000  # of conjugate gradients
@@ -23,13 +25,13 @@ def division(divisor: Vector | float, space: VectorSpace) -> Transform:
         if isinstance(divisor, np.ndarray):
             v /= divisor
         else:
-            space.scale(1 / divisor, v, out=v)
+            space.scale(1 / divisor, flat := v.reshape(-1), out=flat)
 
     return solve
 
 
 def in_place(solves: Solves, factor: float = 1.0) -> Transform:
-    return lambda v: solves.solve(factor * v, v)
+    return lambda v: solve_into(solves, factor * v, v)
 
 
 class OpaqueCost:

@@ -6,112 +6,151 @@ Each row of J costs an adjoint solve, and Woodbury's formula then inverts the su
     (R + JᵀJ)⁻¹ = R⁻¹ − R⁻¹Jᵀ (I + J R⁻¹Jᵀ)⁻¹ J R⁻¹.
 """
 
+import math
+
 import numpy as np
 from scipy import linalg, sparse
 
-from ..algebra import Indices, Vector
+from ..algebra import Csr, Vector
 from ..evaluation import Logbook
 from ..solves import Solves, solved
-from .blocks import Blocks, Prospect
-from .controls import Transform
-from .methods import Request
+from .blocks import Blocks, BlockSolve, Prospect
+from .sensitivities import AT_ONCE, Sensitivities, root_of
+from .timing import block_solve_seconds, iteration_seconds, pace_since, usual_iterations
 
-_ROW = 0.4  # the iterations that a row of J costs, since each takes two solves and more
-_MOST_STATES = 2000  # that f may see; their block of W is dense here
-_NEGLIGIBLE = 1e-10  # a pivot of that block, as a share of its largest entry
-_SAME = 1e-9  # the relative change up to which J, or its image under R⁻¹, is kept
+_QUICK = 0.15  # digits an iteration, at which no J repays the work of looking for B
+_DEARER = 2  # an iteration, over the block-triangular method's
+_GROWTH = 0.4  # a J that is off by E costs a Krylov solve this many iterations times ‖E R^-½‖
+_PRODUCT, _PASS, _DENSE = 5e-10, 4e-9, 2e-11  # seconds: an entry of c_u, one of J, a term of JR⁻¹Jᵀ
+_SAME = 1e-12  # the relative change up to which R⁻¹ is the same
 
 
 class LowRank:
-    """For one solve. It keeps J for as long as that is exact, as under a linear state equation."""
+    """For one solve. It keeps J until its errors would cost more iterations than a new one."""
 
-    name = "low rank"
+    NAME = "an exact term for the observations"
 
     def __init__(self, logbook: Logbook) -> None:
-        self._logbook = logbook
-        self._seen: Indices = np.empty(0, np.intp)
-        self._block = self._root = np.empty((0, 0))  # W_yy and B on those states
+        self._logbook, self._poll = logbook, logbook.budget.poll
+        self._observed: Csr | None = None  # W_yy
+        self._root: Csr | None = None  # B
         self._jacobian: Vector | None = None
-        self._images: Vector | None = None  # J R⁻¹
+        self._gram: tuple[Vector, tuple[Vector, Vector]] | None = None  # a probe's image; factors
+        self._is_exact, self._cost = True, 0.0  # of J; the latter in iterations
 
-    def prospect(self, request: Request) -> Prospect:
-        """It may take over once one Krylov solve has cost as much as J would."""
-        is_due = self._read(request.blocks) and _ROW * len(self._root) <= self._logbook.iterations
-        return Prospect.POSSIBLE if is_due else Prospect.UNFIT
+    def prospect(self, blocks: Blocks) -> Prospect:
+        """It may take over if J costs less than a usual Krylov solve would at the present pace."""
+        pace = pace_since(self._logbook, self._logbook.chosen_at)
+        if pace is None or pace >= _QUICK or blocks.in_use is None:
+            return Prospect.UNFIT
+        if (root := self._read(blocks)) is None:
+            return Prospect.UNFIT
+        price = self._price(blocks, Sensitivities(root, blocks.in_use[0]))
+        return (
+            Prospect.POSSIBLE if price <= usual_iterations(self._logbook, pace) else Prospect.UNFIT
+        )
 
-    def build(self, request: Request) -> Transform | None:
-        blocks = request.blocks
-        if not self._read(blocks):
+    def has_changed_mind(self, blocks: Blocks) -> bool:
+        if is_due := not self._is_exact and _DEARER * self._logbook.iterations > self._cost:
+            self._jacobian = None
+        return is_due
+
+    def build(self, blocks: Blocks) -> BlockSolve | None:
+        if (root := self._read(blocks)) is None:
             return None
-        c_u, control_solve, solves = blocks.c_u, blocks.control_solve, blocks.solves()
-        seen, block, space = self._seen, self._root.T @ self._root, blocks.space
-        jacobian, images = self._fitted(blocks, solves)
-        gram = jacobian @ images.T
-        if not np.isfinite(gram).all():
+        c_u, control_solve, solves, space = (
+            blocks.c_u,
+            blocks.control_solve,
+            blocks.solves(),
+            blocks.space,
+        )
+        jacobian = self._fitted(blocks, solves, root)
+        if (factors := self._factors(blocks, jacobian)) is None:
             return None
-        factors = linalg.lu_factor(np.eye(len(gram)) + gram)
+        seen = np.unique(root.indices)
+        observed = sparse.csr_array(root[:, seen].T @ root[:, seen])
 
         def adjoint_for(a: Vector, y: Vector) -> Vector:
-            a[seen] -= block @ y[seen]
+            a[seen] -= observed @ y[seen]
             return solved(solves, a, transposed=True)
 
         def solve(a: Vector, b: Vector, r: Vector) -> None:
             y = solved(solves, r)
             c_u.apply_transposed(adjoint_for(a.copy(), y), b, -1.0, add=True)
+            control_solve(image := b.copy())
+            weights = linalg.lu_solve(factors, space.dots(jacobian, image), check_finite=False)
+            space.add_rows(-weights, jacobian, b)
             control_solve(b)
-            weights = linalg.lu_solve(factors, space.dots(jacobian, b), check_finite=False)
-            space.add_rows(-weights, images, b)
             y -= solved(solves, c_u.matvec(b))
             r[:] = adjoint_for(a, y)
             a[:] = y
 
-        term = f"an exact term of rank {len(gram)} for the observations"
-        self.name = f"{term}, with state solves by {blocks.inverses.name}"
-        return request.embed(solve)
+        self.NAME = f"an exact term of rank {len(jacobian)} for the observations"
+        return solve
 
-    def _read(self, blocks: Blocks) -> bool:
-        """Find B by a pivoted Cholesky factorization, and say whether the method applies."""
+    def _read(self, blocks: Blocks) -> Csr | None:
+        """B, if the method applies."""
         if blocks.hessian is None or not sparse.issparse(hessian := blocks.hessian.matrix):
-            return False
+            return None
         if blocks.on_y is not None or blocks.cost_matrix() is None:  # R⁻¹ must be linear
-            return False
-        (m, controls), hessian = blocks.c_u.shape, sparse.csr_array(hessian)
-        seen = np.flatnonzero(hessian.diagonal()[:m] > 0)
-        if not 0 < seen.size <= _MOST_STATES:
-            return False
-        block = hessian[seen][:, seen].toarray()
-        if not (np.array_equal(seen, self._seen) and np.array_equal(block, self._block)):
-            upper, order, rank, _ = linalg.lapack.dpstrf(block, tol=_NEGLIGIBLE * block.max())
-            self._root = np.triu(upper[:rank])[:, np.argsort(order)]
-            self._seen, self._block, self._jacobian = seen, block, None
-        size = 2 * 8 * len(self._root) * controls  # of J and its images
-        return len(self._root) > 0 and self._logbook.budget.allows(size, 0.0)
+            return None
+        if not (sparse.issparse(blocks.c_u.matrix) and blocks.matrix.matrix is not None):
+            return None
+        m, controls = blocks.c_u.shape
+        observed = sparse.csr_array(hessian)[:m, :m]
+        if self._observed is None or (observed != self._observed).nnz:
+            self._observed, self._root, self._jacobian = observed, root_of(observed), None
+        root = self._root
+        is_allowed = root is not None and self._logbook.budget.allows(
+            8 * root.shape[0] * controls, 0
+        )
+        return root if is_allowed else None
 
-    def _fitted(self, blocks: Blocks, solves: Solves) -> tuple[Vector, Vector]:
-        """J and J R⁻¹. One combination of the rows shows whether each has changed."""
+    def _price(self, blocks: Blocks, sensitivities: Sensitivities) -> float:
+        """Of J and its factors, in iterations of the block-triangular method."""
+        c_y, c_u, cost = (
+            blocks.matrix.matrix,
+            sparse.csr_array(blocks.c_u.matrix),
+            blocks.cost_matrix(),
+        )
+        rank, (m, controls) = sensitivities.root.shape[0], blocks.c_u.shape
+        share = sensitivities.size / m  # of one source
+        seconds = sensitivities.solve_count * share * block_solve_seconds(c_y)
+        seconds += rank * (block_solve_seconds(cost) + _PRODUCT * share * c_u.nnz)
+        seconds += rank * controls * (_PASS + _DENSE * rank)
+        return float(seconds / iteration_seconds(c_y, c_u, cost))
 
-        def row_of(weights: Vector) -> Vector:
-            self._logbook.budget.poll()
-            source = np.zeros(blocks.c_u.shape[0])
-            source[self._seen] = weights
-            return blocks.c_u.rmatvec(solved(solves, source, transposed=True))
+    def _fitted(self, blocks: Blocks, solves: Solves, root: Csr) -> Vector:
+        """J. One combination of the rows shows how far it has changed."""
+        sensitivities = Sensitivities(root, solves)
+        self._cost = self._price(blocks, sensitivities)
+        if self._jacobian is not None:
+            probe = blocks.space.probe(root.shape[0])
+            error = blocks.c_u.rmatvec(solved(solves, probe @ root, transposed=True))
+            blocks.space.add_rows(-probe, self._jacobian, error)
+            blocks.control_solve(image := error.copy())
+            iterations = _GROWTH * math.sqrt(abs(blocks.space.dot(error, image)))
+            if _DEARER * iterations <= self._cost:
+                self._is_exact = iterations < 1
+                return self._jacobian
+        self._jacobian = self._gram = None  # frees them first
+        self._jacobian = sensitivities.jacobian(sparse.csr_array(blocks.c_u.matrix), self._poll)
+        self._is_exact = True
+        return self._jacobian
 
-        def image_of(row: Vector) -> Vector:
-            self._logbook.budget.poll()
-            blocks.control_solve(image := row.copy())
-            return image
-
-        def is_same(rows: Vector | None, combined: Vector) -> bool:
-            norm = blocks.space.norm
-            return rows is not None and norm(probe @ rows - combined) <= _SAME * norm(combined)
-
-        probe, shape = blocks.space.probe(len(self._root)), np.dtype((float, blocks.c_u.shape[1:]))
-        if not is_same(self._jacobian, row := row_of(probe @ self._root)):
-            self._jacobian = self._images = None  # frees them first
-            self._jacobian = np.fromiter(map(row_of, self._root), shape, probe.size)
-        assert self._jacobian is not None
-        if not is_same(self._images, image_of(row)):
-            self._images = None
-            self._images = np.fromiter(map(image_of, self._jacobian), shape, probe.size)
-        assert self._images is not None
-        return self._jacobian, self._images
+    def _factors(self, blocks: Blocks, jacobian: Vector) -> tuple[Vector, Vector] | None:
+        """Of I + J R⁻¹Jᵀ. A shift or a barrier changes R."""
+        norm, rank = blocks.space.norm, len(jacobian)
+        blocks.control_solve(image := blocks.space.probe(jacobian.shape[1]))
+        if self._gram is None or not norm(image - self._gram[0]) <= _SAME * norm(image):
+            gram, step = np.empty((rank, rank)), max(AT_ONCE, rank // 8)
+            for first in range(0, rank, step):
+                self._poll()
+                rows = slice(first, first + step)
+                blocks.control_solve(images := jacobian[rows].copy())
+                gram[rows, first:] = images @ jacobian[first:].T
+                gram[first:, rows] = gram[rows, first:].T
+            if not np.isfinite(gram).all():
+                return None
+            self._gram = image, linalg.lu_factor(np.eye(rank) + gram, check_finite=False)
+        return self._gram[1]

@@ -43,7 +43,7 @@ class Observation:
         sums = hessian.matvec(np.repeat([1.0, 0.0], [states, hessian.shape[0] - states]))[:states]
         if (total := space.sum(sums)) > 0:
             np.maximum(sums, 0, out=sums)
-            self.lumped, self.total = space.scale(total / space.sum(sums), sums, out=sums), total
+            self.lumped, self.total = space.scale(total / space.sum(sums), sums, self.lumped), total
 
     @cached_property
     def is_local(self) -> bool:

@@ -9,6 +9,7 @@ from . import barrier_only, collective, matching, presb
 from .blocks import BlockMethod, Blocks, BlockSolve, Prospect
 from .coarse_choice import CoarseChoice
 from .controls import Transform
+from .low_rank import LowRank
 from .matrices import Matrices
 
 Kind: TypeAlias = Literal["auto", "general", "distributed"]
@@ -74,12 +75,7 @@ class Corrected(OnBlocks):
 
     def build(self, request: Request) -> Transform | None:
         blocks = request.blocks
-        found = self._coarse.system(blocks)
-        self.reason = self._coarse.reason
-        if found is None:
-            return super().build(request)
-        system, fine = found
-        solve = system.block_solve(blocks, fine)
+        solve, self.reason = self._coarse.build(blocks), self._coarse.reason
         self.name = (
             f"{barrier_only.NAME}{self._coarse.name}, with state solves by {blocks.inverses.name}"
         )
@@ -87,6 +83,15 @@ class Corrected(OnBlocks):
 
     def has_changed_mind(self, request: Request) -> bool:
         return self._coarse.has_changed_mind(request.blocks)
+
+
+class WithLowRank(OnBlocks):
+    def __init__(self, method: LowRank) -> None:
+        super().__init__(method)
+        self._low_rank = method
+
+    def has_changed_mind(self, request: Request) -> bool:
+        return self._low_rank.has_changed_mind(request.blocks)
 
 
 def block_methods(kind: Kind, coarse: CoarseChoice | None = None) -> list[OnBlocks]:

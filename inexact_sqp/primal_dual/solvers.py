@@ -15,7 +15,8 @@ from .system import PrimalDualSystem
 _FULL_BASIS = 2000  # the n + m up to which GMRES never restarts: a basis of 64 MB [cap]
 _LEAST_RESTART = 40  # the iterations of a GMRES cycle beyond that size [tuned]
 # A basis of so many bytes, and so many iterations, is given up if it converges at this rate [tuned]
-_EARLY_RESTARTS = (32 << 20, 2, 0.15), (128 << 20, 3, 0.5)
+_EARLY_RESTARTS = (32 << 20, 2, 0.15), (128 << 20, 3, 0.5), (1 << 30, 1, 0.15)
+_LARGEST_KEPT = 2 << 30  # bytes of a basis that is kept for the next solve [cap]
 _BASIS_BYTES = 16  # that GMRES stores for each entry and iteration [cap]
 _LEAST_VECTORS = 7  # that either solver allocates [cap]
 _NEGLIGIBLE = 1e-10  # an asymmetry, or a negative Ritz value, that counts as none [rounding]
@@ -55,6 +56,8 @@ class Solvers:
                 if ending is Ending.INDEFINITE_PRECONDITIONER:
                     remedy = "Use krylov='gmres'."
                 raise Stop(Status.STALLED, f"{solver.name} stopped: {ending.value}. {remedy}")
+            if sum(rows.nbytes for rows in self._storage) > _LARGEST_KEPT:
+                self._storage = []  # so that it is freed before the model's next evaluation
             yield solver, ending
             if ending:
                 return

@@ -83,8 +83,7 @@ class PrimalDualSystem:
         solution, residual = solver.solution, solver.residual
         point, space, n = self.point, self._space, self._n
         d = solution[:n]
-        image = residual[n:] / -self.weight
-        image -= point.c  # A d = r − c + γδ
+        image = space.combine(-1 / self.weight, residual[n:], -1.0, point.c)  # A d = r − c + γδ
         if self._corner:
             space.axpy(-self._corner / self.weight, solution[n:], image)
         terms = (d, residual[:n]), (solution[n:], image), (solution[n:], solution[n:])
@@ -104,16 +103,14 @@ class PrimalDualSystem:
         """Like `measure`, but from one real product, which also renews `residual`."""
         point, space, n = self.point, self._space, self._n
         d, dual, primal = solution[:n], residual[:n], residual[n:]
-        self._shifted_hessian(d, dual)
-        curvature = space.dot(d, dual)
-        point.jacobian.apply_transposed(solution[n:], dual, self.weight, add=True)
-        space.axpy(1.0, point.lagrangian_gradient, dual)
-        point.jacobian.apply(d, primal, self.weight)
-        image = primal / self.weight
-        space.axpy(self.weight, point.c, primal)
+        self._shifted_hessian(d, dual, -1.0)
+        curvature = -space.dot(d, dual)
+        point.jacobian.apply_transposed(solution[n:], dual, -self.weight, add=True)
+        space.axpy(-1.0, point.lagrangian_gradient, dual)
+        image = point.jacobian.matvec(d)
+        space.combine(-self.weight, image, -self.weight, point.c, out=primal)
         if self._corner:
-            space.axpy(self._corner, solution[n:], primal)
-        space.scale(-1.0, residual, residual)
+            space.axpy(-self._corner, solution[n:], primal)
         trial, _ = self._trial(d, image, residual, [])
         return replace(trial, curvature=curvature + trial.curvature)
 
@@ -143,15 +140,18 @@ class PrimalDualSystem:
         )
         return trial, products
 
-    def _shifted_hessian(self, d: Vector, out: Vector) -> None:
-        self.point.hessian.apply(d, out)
+    def _shifted_hessian(self, d: Vector, out: Vector, factor: float = 1.0) -> None:
+        self.point.hessian.apply(d, out, factor)
         if self.shift and self._metric:
-            self._metric.apply(d, out, self.shift, add=True)
+            self._metric.apply(d, out, factor * self.shift, add=True)
         elif self.shift:
-            self._space.axpy(self.shift, d, out)
+            self._space.axpy(factor * self.shift, d, out)
 
 
 def smooth_slope(point: Point, multipliers: Vector) -> float:
     """A's gain on the multipliers, or 0. Unlike ‖A‖, it does not grow with a PDE's mesh."""
-    slope = gain(point.jacobian.rmatvec, multipliers, point.space)
+    is_own = multipliers is point.multipliers
+    slope = (
+        point.multiplier_gain if is_own else gain(point.jacobian.rmatvec, multipliers, point.space)
+    )
     return slope if slope < math.inf else 0.0

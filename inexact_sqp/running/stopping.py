@@ -131,7 +131,7 @@ class RelativeTest(StoppingTest):
         return max(self._tol * scale, noise), noise
 
     def _infeasibility_target(self, point: Point, size: float, unit: float) -> float:
-        gains = (gain(point.jacobian.rmatvec, v, point.space) for v in (point.c, point.multipliers))
+        gains = gain(point.jacobian.rmatvec, point.c, point.space), point.multiplier_gain
         slope = min((value for value in gains if value > 0), default=0.0)  # σ
         if point.is_degenerate:  # c vanishes like a power of the distance, and so does its slope
             slope = max(_VIOLATION_FLOOR * slope / math.sqrt(self._tol), point.jacobian_norm)

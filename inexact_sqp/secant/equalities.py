@@ -131,5 +131,5 @@ class _LeastNorm(PrimalDualSystem):
     def __init__(self, point: Point) -> None:
         super().__init__(point, None, 1 / (point.jacobian_norm or 1.0), 0.0)
 
-    def _shifted_hessian(self, d: Vector, out: Vector) -> None:
-        out[:] = d
+    def _shifted_hessian(self, d: Vector, out: Vector, factor: float = 1.0) -> None:
+        self._space.scale(factor, d, out)

@@ -16,7 +16,10 @@ _SAMPLE = 300  # rows, from which the kind of a matrix is told
 
 
 class Solves(Protocol):
-    """Approximate solves with a matrix and its transpose, which may overwrite b."""
+    """Approximate solves with a matrix and its transpose, which may overwrite b.
+
+    Those with a true `takes_rows` solve for all rows of a contiguous array at once.
+    """
 
     def solve(self, b: Vector, out: Vector) -> None: ...
 
@@ -102,10 +105,18 @@ def nonzero(diagonal: Vector) -> Vector:
 
 
 def solved(solves: Solves, b: Vector, transposed: bool = False) -> Vector:
-    """In a new array. This may overwrite b."""
-    out = np.empty_like(b)
-    (solves.solve_transposed if transposed else solves.solve)(b, out)
+    """In a new array, for a vector or for each row of an array. This may overwrite b."""
+    solve_into(solves, b, out := np.empty(b.shape), transposed)
     return out
+
+
+def solve_into(solves: Solves, b: Vector, out: Vector, transposed: bool = False) -> None:
+    solve = solves.solve_transposed if transposed else solves.solve
+    if b.ndim == 1 or getattr(solves, "takes_rows", False):
+        solve(b, out)
+    else:
+        for row, solution in zip(b, out, strict=True):
+            solve(row, solution)
 
 
 class SmoothProbe:

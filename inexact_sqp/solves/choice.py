@@ -46,7 +46,7 @@ class Demand(NamedTuple):
 # At this accuracy a preconditioner takes few more iterations than with exact solves.
 ACCURACY, USES = 0.02, 50
 STRICT = Demand(accuracy=0.005, uses=1000)  # once the usual has not been enough
-PRECISE = Demand(accuracy=0.01, uses=60, repeats=5)  # inside a Krylov solve to six digits
+PRECISE = Demand(accuracy=0.01, uses=60, repeats=8)  # a Krylov solve to six digits, in cycles
 _INNER = Demand(accuracy=0.1, uses=600, is_part=True)  # inside a method that is itself iterated
 
 

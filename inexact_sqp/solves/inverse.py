@@ -3,23 +3,18 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..algebra import ASSEMBLY, Indices, Operator, Vector
-from .base import Budget, Built, OwnSolves, SmoothProbe, Solves, System, solved
+from .base import Budget, Built, OwnSolves, Solves, System, solved
 from .bordered import dense_unknowns
 from .choice import ACCURACY, PRECISE, STRICT, USES, Choice, Demand
 from .factorization import Cost
+from .kept import Kept
 from .multigrid import Coarsening, Multigrid, elastic_components
-from .polynomial import Polynomial
 from .structure import partition
 
-_LARGEST_DRIFT = 0.3  # of the diagonal; and of a cycle's error on a smooth vector
-_LARGEST_LOSS = 0.1  # the same for solves that were accurate when new
-_SLIGHT = 0.1  # a change of the row sums that does not matter
 _PLAINLY_SKEW = 0.05  # ‖(A − Aᵀ) v‖ / ‖A v‖ for a rough v
 _LARGEST_SKEW_ERROR = 0.2  # of a solve with the matrix in place of its transpose
-_MILD = -1e-8, 0.01  # a growth of the diagonal alone, since the set-up, that needs no trial
 
 
 class Inverses:
@@ -60,7 +55,7 @@ class Inverse(Inverses):
         self._budget, self._coarsening, self._accuracy = budget, coarsening, accuracy
         self._choice, self._is_strict = Choice(budget, coarsening), False
         self._is_precise = False
-        self._kept: _Kept | None = None
+        self._kept: Kept | None = None
 
     def fit(self, operator: Operator, added: Vector | None = None, uses: int = USES) -> Solves:
         if not operator.shape[0]:
@@ -71,16 +66,18 @@ class Inverse(Inverses):
         assert solves
         return solves
 
-    def _fitted(self, system: System, build: Callable[[System], Built | None]) -> Solves | None:
+    def _fitted(
+        self, system: System, build: Callable[[System], Built | None], may_rescale: bool = True
+    ) -> Solves | None:
         sums = system.product(np.ones(system.size))
         if not np.isfinite(sums).all():
             raise ValueError(f"{system.operator.name}: expected finite entries, got NaN or inf")
         with np.errstate(all="ignore"):  # solves that diverge are measured as such
-            if not (self._kept and self._kept.serves(system, sums)):
+            if not (self._kept and self._kept.serves(system, sums, may_rescale)):
                 self._kept = None  # frees it first
                 if (built := build(system)) is None:
                     return None
-                self._kept, self.name = _Kept(built, system, sums), built.name
+                self._kept, self.name = Kept(built, system, sums), built.name
                 self.refused = self._choice.refused
                 self.is_in_doubt, self.is_exact = not built.is_accurate, built.is_exact
         return self._kept.solves
@@ -111,7 +108,7 @@ class Inverse(Inverses):
             skewness = _skewness(system, fixed)
         if not skewness <= _PLAINLY_SKEW:
             return None
-        cycle = self._fitted(system, self._choice.plain_cycle)
+        cycle = self._fitted(system, self._choice.plain_cycle, may_rescale=False)
         if not (isinstance(cycle, Multigrid) and cycle.is_scalar):
             return None
         if skewness <= ASSEMBLY:
@@ -141,39 +138,3 @@ def _skew_part(system: System, v: Vector, fixed: Indices) -> tuple[Vector, float
     system.operator.apply_transposed(v, image, -1.0, add=True)
     image[fixed] = 0
     return image, length
-
-
-class _Kept:
-    """Solves serve another matrix if its diagonal is near theirs, which rough vectors feel, and if
-    they are not much worse on a smooth vector than they were when new.
-
-    A classical cycle first takes in the change of the row sums, as from a reaction or a shift.
-    """
-
-    def __init__(self, built: Built, system: System, sums: Vector) -> None:
-        self.solves = solves = built.solves
-        self._probe = built.probe or SmoothProbe(solves, system, is_diffusive=False)
-        self._cycle = solves if isinstance(solves, Multigrid) and solves.is_scalar else None
-        self._sums, self._couplings = sums, system.diagonal - sums
-        self._growth: NDArray[np.float32] = np.zeros(sums.size, np.float32)
-
-    def serves(self, system: System, sums: Vector) -> bool:
-        entries, change, cycle = system.diagonal, sums - self._sums, self._cycle
-        drift = entries - (sums if cycle else self._sums)
-        drift -= self._couplings
-        largest = np.fmax.reduce(np.abs(np.divide(drift, entries, out=drift), out=drift), initial=0)
-        if not largest <= _LARGEST_DRIFT:
-            return False
-        if cycle:
-            if largest <= ASSEMBLY and np.all(np.abs(change) <= _SLIGHT * np.abs(sums)):
-                return True
-            cycle.add_diagonal(change)
-            self._sums = sums
-            self._growth += np.divide(change, entries, out=change)
-            is_mild = self._growth.min() >= _MILD[0] and self._growth.max() <= _MILD[1]
-            if is_mild and largest <= ASSEMBLY:
-                return True
-        if isinstance(self.solves, Polynomial):
-            self.solves.system = system
-        loss = self._probe.error(self.solves, system) - self._probe.first_error
-        return loss <= (_LARGEST_DRIFT if cycle else _LARGEST_LOSS)

@@ -1,12 +1,13 @@
 """Whether to factorize: the predicted cost against a rival's time and against the budget."""
 
 import math
+from dataclasses import replace
 
 from ..algebra import Vector
 from .base import Budget, System
 from .factorization import ROUGHNESS, Analysis, Cost, Factors, rough_cost
+from .lifting import lifted
 
-_SOLVE = 1.5e-9  # seconds an entry of the factors
 _ORDERING = 4e-7  # seconds an entry of the matrix
 _WORTH = 1.5  # an ordering is worth finding if the rough time is within this factor of a rival's
 
@@ -25,7 +26,7 @@ class Plan:
         """By what is known so far, with so many solves."""
         if self.cost is None:
             return True
-        own = self.cost.seconds + uses * _SOLVE * self.cost.entries
+        own = self.cost.seconds + uses * self.cost.solve_seconds
         return own <= (seconds if self._analysis else _WORTH * seconds - self._ordering)
 
     def beats(
@@ -46,7 +47,7 @@ class Plan:
         self._ordering = _ORDERING * system.stored.nnz
         if not is_good():
             return False
-        matrix = system.assembled()
+        matrix = lifted(system.assembled())[0]
         if not (self._analysis and self._analysis.fits(matrix)):
             self._analysis = Analysis(matrix)
             self.cost = self._analysis.cost
@@ -55,4 +56,5 @@ class Plan:
     def factorize(self, system: System, signs: Vector | None = None) -> Factors:
         """After `beats` has said yes."""
         assert self._analysis
-        return self._analysis.factorize(system.assembled(), signs, self._budget.poll)
+        matrix, lifting = lifted(system.assembled())
+        return replace(self._analysis.factorize(matrix, signs, self._budget.poll), lifting=lifting)

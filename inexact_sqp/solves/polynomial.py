@@ -12,7 +12,7 @@ import numpy as np
 
 from ..algebra import Vector, VectorSpace
 from ..compiled.deadline import check_time
-from .base import Solves, System, solved
+from .base import Solves, System, solve_into, solved
 
 HIGHEST_DEGREE = 20  # of q
 _LEAST_STEPS, _MOST_STEPS = 4, 28  # of GMRES, before it gives up
@@ -122,22 +122,25 @@ def measure(
 class Polynomial:
     """q(M A) M, by Arnoldi's recurrence with the coefficients of the trial."""
 
+    takes_rows = True
+
     def __init__(self, solves: Solves, system: System, trial: Trial) -> None:
         self.system = system  # its owner keeps it up to date
         self._solves, self._trial, self._space = solves, trial, system.space
 
     def solve(self, b: Vector, out: Vector, transposed: bool = False) -> None:
         (hessenberg, coefficients, *_), space = self._trial, self._space
-        cycle = self._solves.solve_transposed if transposed else self._solves.solve
-        basis = np.empty((coefficients.size, b.size))
-        cycle(b, basis[0])
+        basis = np.empty((coefficients.size, *b.shape))
+        flat = basis.reshape(len(basis), -1)
+        solve_into(self._solves, b, basis[0], transposed)
         for k in range(1, len(basis)):
             check_time()
-            cycle(self.system.product(basis[k - 1], transposed), basis[k])
-            space.add_rows(-hessenberg[:k, k - 1], basis[:k], basis[k])
-            space.scale(1 / hessenberg[k, k - 1], basis[k], out=basis[k])
-        out.fill(0)
-        space.add_rows(coefficients, basis, out)
+            for row, image in zip(*map(np.atleast_2d, (basis[k - 1], b)), strict=True):
+                image[:] = self.system.product(row, transposed)
+            solve_into(self._solves, b, basis[k], transposed)
+            space.add_rows(-hessenberg[:k, k - 1], flat[:k], flat[k])
+            space.scale(1 / hessenberg[k, k - 1], flat[k], out=flat[k])
+        space.add_rows(coefficients, flat, out.reshape(-1), add=False)
 
     def solve_transposed(self, b: Vector, out: Vector) -> None:
         self.solve(b, out, transposed=True)

@@ -13,8 +13,7 @@ from scipy import sparse
 
 from ..algebra import ASSEMBLY, Csr, Indices, Vector
 from ..compiled.deadline import check_time
-from .base import Built, Solves, solved
-from .factorization import Factors
+from .base import Built, Solves, solve_into, solved
 from .structure import Partition
 
 _LEAST_STEPS = 4  # fewer blocks are more likely to be the fields of a steady model
@@ -52,11 +51,14 @@ def substitution(matrix: Csr, parts: Partition, build: Callable[[Csr], Built]) -
         rows = rows[:, known]
         blocks.append(_Block(own, known, guess, rows, rows.T, built.solves))
         is_exact, is_accurate = is_exact and built.is_exact, is_accurate and built.is_accurate
-    if set_ups.count == 1 and isinstance(built.solves, Factors) and (firsts >= starts).all():
-        own, nothing = slice(matrix.shape[0]), sparse.csr_array((matrix.shape[0], 0))
-        blocks = [_Block(own, slice(0), None, nothing, nothing.T, _Copies(built.solves))]
     kind = f"{sizes.size} {'equal ' * (set_ups.count == 1)}blocks"
     name = f"{'time stepping' if has_steps else kind} by {' and '.join(set_ups.names)}"
+    if set_ups.count == 1 and (firsts >= starts).all():
+        copies = Copies(built.solves, int(sizes[0]))
+        if parts.order is None:
+            return Built(copies, name, is_exact, is_accurate)
+        own, nothing = slice(matrix.shape[0]), sparse.csr_array((matrix.shape[0], 0))
+        blocks = [_Block(own, slice(0), None, nothing, nothing.T, copies)]
     return Built(Substitution(blocks, parts.order), name, is_exact, is_accurate)
 
 
@@ -97,17 +99,19 @@ def _serves(old: Csr, built: Built, new: Csr) -> bool:
     return bool(np.abs(change).max() <= _NEARLY_EQUAL)
 
 
-class _Copies:
-    """Equal blocks side by side, for which the factors are read once."""
+class Copies:
+    """Equal blocks side by side, as of several sources. They are solved as one block of vectors."""
 
-    def __init__(self, factors: Factors) -> None:
-        self._factors, self._shape = factors, (-1, factors.rows.size)
+    takes_rows = True
 
-    def solve(self, b: Vector, out: Vector) -> None:
-        self._factors.solve(b.reshape(self._shape), out.reshape(self._shape))
+    def __init__(self, solves: Solves, size: int) -> None:
+        self.solves, self.size = solves, size  # of one
+
+    def solve(self, b: Vector, out: Vector, transposed: bool = False) -> None:
+        solve_into(self.solves, b.reshape(-1, self.size), out.reshape(-1, self.size), transposed)
 
     def solve_transposed(self, b: Vector, out: Vector) -> None:
-        self._factors.solve_transposed(b.reshape(self._shape), out.reshape(self._shape))
+        self.solve(b, out, transposed=True)
 
 
 class Substitution:

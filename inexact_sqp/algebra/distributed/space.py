@@ -63,7 +63,7 @@ class DistributedSpace(VectorSpace):
         first, left = self._projections(rows)
         if not np.isfinite(first).all():
             return first, math.nan
-        square = self._kernels.add_rows(-first, basis, v)
+        square = self._kernels.add_rows(-first, basis, v, True)
         if not (is_twice or left < CANCELLED * math.hypot(*first)):
             return first, math.sqrt(self.added(square)[0])
         second, left = self._projections(rows)

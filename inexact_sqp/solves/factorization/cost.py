@@ -13,6 +13,7 @@ from .graph import graph_of, is_crowded
 # Measured on one core, and rounded up.
 _BYTES_PER_ENTRY, _BYTES_PER_ROW = 15, 400
 _SECONDS_PER_ENTRY, _SECONDS_PER_FLOP, _SECONDS_PER_ROW = 7e-8, 1.6e-10, 4e-7
+_SOLVE = 1.5e-9  # seconds an entry of the factors
 _COMPILED = 4  # times as fast are our own kernels
 # Fitted to meshes in 2D and 3D: the largest separators cost these times width² and width³.
 _SEPARATOR_ENTRIES, _SEPARATOR_FLOPS = 25, 60
@@ -44,6 +45,10 @@ class Cost:
         """By fixed rates and not by a clock, so that decisions are repeatable."""
         is_compiled = self.entries >= MEDIUM and are_loaded()
         return self.superlu_seconds / (_COMPILED * (1 + self.is_symmetric) if is_compiled else 1)
+
+    @property
+    def solve_seconds(self) -> float:
+        return _SOLVE * self.entries
 
     @property
     def superlu_seconds(self) -> float:

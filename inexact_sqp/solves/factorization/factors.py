@@ -1,9 +1,9 @@
 """The factors of a matrix that is already scaled and ordered, checked by a solve."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import ModuleType
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +11,7 @@ from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from ...algebra import Csr, Indices, Vector
 from ...compiled.switch import LOADING, MEDIUM, forgo, kernels_if
+from ..lifting import Lifting
 from .cost import Cost
 from .graph import graph_of, with_entries
 
@@ -40,15 +41,26 @@ class Factors:
     columns: Indices
     row_scales: Vector
     column_scales: Vector
+    lifting: Lifting | None = field(default=None, kw_only=True)  # of Dirichlet rows, beforehand
 
-    def solve(self, b: Vector, out: Vector) -> None:
-        """out = A⁻¹ b, for a vector or for each row of an array. `out` may be b."""
-        solution = self.lu.solve((self.row_scales * b[..., self.rows]).T)
-        out[..., self.columns] = self.column_scales * solution.T
+    takes_rows: ClassVar[bool] = True
+
+    def solve(self, b: Vector, out: Vector, transposed: bool = False) -> None:
+        """out = A⁻¹ b. `out` may be b."""
+        sides = (self.rows, self.row_scales), (self.columns, self.column_scales)
+        before, after = sides[::-1] if transposed else sides
+        if self.lifting and not transposed:
+            self.lifting.lift(b := b.copy())
+        if solve_rows := getattr(self.lu, "solve_rows", None):
+            solve_rows(b, before, out, after, transposed)
+        else:
+            solution = self.lu.solve((before[1] * b[..., before[0]]).T, "T" if transposed else "N")
+            out[..., after[0]] = after[1] * solution.T
+        if self.lifting and transposed:
+            self.lifting.lift_transposed(out)
 
     def solve_transposed(self, b: Vector, out: Vector) -> None:
-        solution = self.lu.solve((self.column_scales * b[..., self.columns]).T, "T")
-        out[..., self.rows] = self.row_scales * solution.T
+        self.solve(b, out, transposed=True)
 
 
 def factor_kernels(cost: Cost, seconds: float = 0.0) -> ModuleType | None:

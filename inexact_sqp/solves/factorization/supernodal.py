@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 from ...algebra import Csr, Vector
 from ...compiled.blas import gemm_arguments, times_transposed
 from ...compiled.deadline import check_time
-from ...compiled.jit import borrowing_piece, kernel, piece, reordering_piece
+from ...compiled.jit import borrowing_piece, kernel
 from .graph import graph_of, has_same_pattern
 from .supernodes import WIDEST, Numbers, Supernodes, supernodes_of
+from .triangular import SupernodalFactors
 
 _BLOCK = 12  # columns of a panel that are factorized between two dense products
 _LEAST_PRODUCT = 600  # multiplications, from which BLAS repays its call
 _BETWEEN_POLLS = 2e9  # multiplications between two looks at the clock
-_NARROW = 2  # columns, up to which a solve does not gather a panel's rows
 _I: Any = np.int64
 _U = np.uint64  # unsigned indices spare numba's test for negative ones, and let loops vectorize
 
@@ -44,7 +44,7 @@ class Factorizer:
     def __init__(self) -> None:
         self._kept: tuple[Csr, Supernodes] | None = None
 
-    def __call__(self, matrix: Csr, is_symmetric: bool) -> "SupernodalFactors | None":
+    def __call__(self, matrix: Csr, is_symmetric: bool) -> SupernodalFactors | None:
         """None if a pivot is zero or not finite. A small one spoils them, so check a solve."""
         if not (self._kept and has_same_pattern(matrix, self._kept[0])):
             self._kept = matrix, supernodes_of(graph_of(matrix.T))
@@ -64,23 +64,6 @@ class Factorizer:
                 return None
             start = stop
         return SupernodalFactors(nodes, lower, upper, pivots, int(tallest))
-
-
-class SupernodalFactors(NamedTuple):
-    """They are used as SciPy's `SuperLU` is."""
-
-    nodes: Supernodes
-    lower: Vector
-    upper: Vector
-    pivots: Vector
-    tallest: int
-
-    def solve(self, b: Vector, trans: str = "N") -> Vector:
-        """For a vector, or for each column of an array, while the factors are read once."""
-        x = np.array(b.T, order="C", dtype=np.float64)
-        sides = (self.upper, self.lower) if trans == "T" else (self.lower, self.upper)
-        _solve(self.nodes, *sides, self.pivots, x.reshape(-1, len(b)), np.empty(self.tallest))
-        return x.T
 
 
 def _columns(matrix: Csr) -> Columns:
@@ -209,56 +192,3 @@ def _subtract(
             column = _U(offsets[target] + targets[j] * target_height)
             for i in range(_U(j), _U(m)):
                 a[column + _U(targets[i])] -= product[into + i]
-
-
-@kernel
-def _solve(
-    nodes: Supernodes, lower: Vector, upper: Vector, pivots: Vector, x: Vector, work: Vector
-) -> None:
-    _forward(nodes, lower, pivots, x, work)
-    _backward(nodes, upper, x, work)
-
-
-@piece
-def _forward(nodes: Supernodes, lower: Vector, pivots: Vector, x: Vector, work: Vector) -> None:
-    firsts, starts, rows, offsets, _ = nodes
-    one = _U(1)
-    for node in range(_U(offsets.size - 1)):
-        first, start = _U(firsts[node]), _U(starts[node])
-        width, height = _U(firsts[node + one]) - first, _U(starts[node + one]) - start
-        for side in range(_U(len(x))):
-            if width <= _NARROW:
-                for j in range(width):
-                    value, column = x[side, first + j], _U(offsets[node]) + j * height
-                    x[side, first + j] = value / pivots[first + j]
-                    for i in range(j + one, height):
-                        x[side, _U(rows[start + i])] -= value * lower[column + i]
-                continue
-            for i in range(height):
-                work[i] = x[side, _U(rows[start + i])]
-            for j in range(width):
-                value, column = work[j], _U(offsets[node]) + j * height
-                x[side, first + j] = value / pivots[first + j]
-                for i in range(j + one, height):
-                    work[i] -= value * lower[column + i]
-            for i in range(width, height):
-                x[side, _U(rows[start + i])] = work[i]
-
-
-@reordering_piece
-def _backward(nodes: Supernodes, upper: Vector, x: Vector, work: Vector) -> None:
-    firsts, starts, rows, offsets, _ = nodes
-    one, count = _U(1), _U(offsets.size - 1)
-    for later in range(count):
-        node = count - one - later
-        first, start = _U(firsts[node]), _U(starts[node])
-        width, height = _U(firsts[node + one]) - first, _U(starts[node + one]) - start
-        for side in range(_U(len(x))):
-            for i in range(height):
-                work[i] = x[side, _U(rows[start + i])]
-            for solved in range(width):
-                j = width - one - solved
-                total, column = work[j], _U(offsets[node]) + j * height
-                for i in range(j + one, height):
-                    total -= upper[column + i] * work[i]
-                x[side, first + j] = work[j] = total

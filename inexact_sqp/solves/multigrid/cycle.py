@@ -12,7 +12,9 @@ import numpy as np
 
 from ...algebra import Vector, trim_heap
 from ...compiled.deadline import check_time
+from ...compiled.signals import uninterrupted
 from ...compiled.switch import load_kernels
+from ..lifting import lifted
 from . import hierarchy
 from .aggregation import Aggregation
 from .hierarchy import Coarsening, Stage
@@ -71,17 +73,16 @@ class Multigrid:
         from .pyamg_level import PyamgLevel
         from .ruge_stuben import coarsen
 
-        sizes = matrix.shape[0], getattr(matrix, "nnz", 0)
         compiled = compiled_levels(matrix)
         kernels = coarsening_kernels(matrix)
-        self.is_compiled = compiled is not None
+        self.is_compiled = self.takes_rows = compiled is not None
         make_level = compiled.CompiledLevel if compiled else PyamgLevel
-        trim_heap(_SET_UP * sizes[1])
+        trim_heap(_SET_UP * getattr(matrix, "nnz", 0))
         only_reads = compiled is not None and coarsening is None
         matrix, self._factors = hierarchy.normalized(
             matrix, name, diagonal, only_reads, divides_rows
         )
-        matrix, self.lifting = hierarchy.lifted(matrix, self._factors)
+        matrix, self.lifting = lifted(matrix, self._factors)
         # A user's coarsening may refer to the rows by number.
         self._order = None if coarsening else hierarchy.local_order(matrix)
         if self._order is not None:
@@ -94,7 +95,7 @@ class Multigrid:
         symmetric = bool((skewness <= hierarchy.ROUNDED).all())
         convective = not symmetric and float(np.median(skewness)) > _CONVECTIVE
         del skewness
-        if not (symmetric or aggregation) and sizes[0] > hierarchy.COARSEST:
+        if not (symmetric or aggregation) and matrix.shape[0] > hierarchy.COARSEST:
             matrix = hierarchy.upwinded(matrix)
         self.is_thorough, self.is_symmetric = thorough or convective, symmetric
         self.is_scalar = not aggregation  # one unknown a node, so that diagonals can be lumped
@@ -108,7 +109,8 @@ class Multigrid:
         entries = []
         while isinstance(stage := next(stages), Stage):
             check_time()
-            self.levels.append(make_level(stage, symmetric))
+            with uninterrupted():  # once, in place of each of its kernels
+                self.levels.append(make_level(stage, symmetric))
             entries.append(stage.matrix.nnz)
             del stage  # frees it before the next is made
             check_time()
@@ -148,16 +150,34 @@ class Multigrid:
         return rows if self._order is None else rows[self._order]
 
     def _ordered_cycle(self, b: Vector, x: Vector, transposed: bool) -> None:
-        if self._order is None:
+        if b.ndim > 1:
+            self._cycle_on_rows(b, x, transposed)
+        elif self._order is None:
             self._cycle(0, b, x, transposed)
         else:
             self._cycle(0, b.take(self._order), b, transposed)
             x[self._order] = b
 
-    def _cycle(self, depth: int, b: Vector, x: Vector, transposed: bool) -> None:
+    def _cycle_on_rows(self, b: Vector, x: Vector, transposed: bool) -> None:
+        from ...compiled import interleaved
+
+        order, factors = interleaved.AS_THEY_ARE
+        numbering = order if self._order is None else self._order.astype(np.intp), factors
+        block, solution = np.empty((2, b.shape[1]), interleaved.BLOCK)
+        for first in range(0, len(b), interleaved.WIDTH):
+            check_time()
+            rows = slice(first, first + interleaved.WIDTH)
+            interleaved.interleave(b[rows], numbering, interleaved.numbers_of(block))
+            self._cycle(0, block, solution, transposed)
+            interleaved.separate(x[rows], numbering, interleaved.numbers_of(solution))
+
+    def _cycle(self, depth: int, b: Any, x: Any, transposed: bool) -> None:
+        """On vectors, on pairs or on interleaved vectors."""
         if depth == len(self.levels):
             inverse = self.inverse.T if transposed else self.inverse
-            np.matmul(inverse, b.view(np.float64), out=x.view(np.float64))
+            if inverse.size:
+                columns, out = (v.view(np.float64).reshape(len(inverse), -1) for v in (b, x))
+                np.matmul(inverse, columns, out=out)
             return
         level = self.levels[depth]
         coarse_b = level.descend(b, x, transposed)
@@ -167,7 +187,8 @@ class Multigrid:
             self.levels[depth + 1].subtract_product(correction, coarse_b, transposed)
             remainder = np.empty_like(coarse_b)
             self._cycle(depth + 1, coarse_b, remainder, transposed)
-            correction += remainder
+            numbers = correction.view(np.float64)
+            numbers += remainder.view(np.float64)
         else:
             self._cycle(depth + 1, coarse_b, correction, transposed)
         level.ascend(b, x, correction, transposed)

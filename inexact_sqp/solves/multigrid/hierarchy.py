@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ...algebra import Csr, Indices, Mask, Operator, Vector
+from ...algebra import Csr, Mask, Operator, Vector
 from ..base import nonzero
 
 Coarsening: TypeAlias = Callable[[Csr], Any]  # returns a pyamg MultilevelSolver
@@ -72,46 +72,6 @@ def normalized(
         np.divide(1, entries, out=factors, where=entries != 0)
     matrix.data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
     return matrix, factors
-
-
-class Lifting(NamedTuple):
-    """A = (I + L) A₀, where A₀ lacks the columns of A's Dirichlet rows, and (I + L)⁻¹ = I − L."""
-
-    fixed: Indices  # those rows
-    neighbours: Indices
-    entries: Csr  # of L, in these rows and columns
-
-    def lift(self, b: Vector) -> None:
-        b[self.neighbours] -= self.entries @ b[self.fixed]
-
-    def lift_transposed(self, x: Vector) -> None:
-        x[self.fixed] -= x[self.neighbours] @ self.entries
-
-
-def lifted(matrix: Csr, factors: Vector | float | None) -> tuple[Csr, Lifting | None]:
-    """Move known values to the right-hand side, or coarse levels would mix in their rows' units.
-
-    `matrix` has its rows scaled by `factors`; the lifting is for the rows as they were.
-    """
-    is_fixed = np.diff(matrix.indptr) == 1
-    if matrix.shape[0] <= COARSEST or not is_fixed.any():
-        return matrix, None
-    places = np.flatnonzero(is_fixed[matrix.indices])
-    rows = np.searchsorted(matrix.indptr, places, side="right") - 1
-    places, rows = places[~is_fixed[rows]], rows[~is_fixed[rows]]
-    if not places.size:
-        return matrix, None
-    columns = matrix.indices[places]
-    values = matrix.data[places] / matrix.data[matrix.indptr[columns]]
-    if isinstance(factors, np.ndarray):
-        values *= factors[columns] / factors[rows]
-    (neighbours, rows), (fixed, columns) = (
-        np.unique(part, return_inverse=True) for part in (rows, columns)
-    )
-    matrix = matrix.copy()
-    matrix.data[places] = 0
-    matrix.eliminate_zeros()
-    return matrix, Lifting(fixed, neighbours, sparse.csr_array((values, (rows, columns))))
 
 
 def dense_inverse(matrix: Vector) -> Vector:

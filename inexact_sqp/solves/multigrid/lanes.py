@@ -1,4 +1,4 @@
-"""Sixteen float64 numbers, or sixteen pairs, as one value that LLVM keeps in SIMD registers.
+"""Sixteen entries of an array as one SIMD value: numbers, pairs, or those of interleaved vectors.
 
 numba will not vectorize a loop that reads x[columns[k]], so the sliced kernels say it outright.
 Arrays of pairs are complex, but only as storage: nothing here is complex arithmetic.
@@ -10,8 +10,10 @@ from typing import Any, TypeAlias
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from ...compiled.interleaved import Simd, data_of, width_of
 
 Pairs: TypeAlias = NDArray[np.complexfloating]
 
@@ -19,25 +21,8 @@ LANES = 16
 _DOUBLE, _INT = ir.DoubleType(), ir.IntType(32)
 
 
-class _Lanes(numba.types.Type):  # type: ignore[misc]
-    def __init__(self, width: int) -> None:
-        super().__init__(f"Lanes{width}")
-        self.width, self.vector = width, ir.VectorType(_DOUBLE, width * LANES)
-
-    def __reduce__(self) -> Any:
-        return _Lanes, (self.width,)
-
-
-class _Model(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, kind.vector)
-
-
-register_model(_Lanes)(_Model)
-
-
-def _lanes_of(array: Any) -> _Lanes:
-    return _Lanes(2 if isinstance(array.dtype, numba.types.Complex) else 1)
+def _lanes_of(array: Any) -> Simd:
+    return Simd(width_of(array) * LANES)
 
 
 def _zeros(typing_context: Any, like: Any) -> Any:
@@ -50,7 +35,7 @@ def _load(typing_context: Any, array: Any, first: Any) -> Any:
     kind, is_single = _lanes_of(array), array.dtype in (numba.float32, numba.complex64)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = builder.gep(_data(context, builder, array, arguments[0]), [arguments[1]])
+        address = builder.gep(data_of(context, builder, array, arguments[0]), [arguments[1]])
         stored = ir.VectorType(ir.FloatType(), kind.vector.count) if is_single else kind.vector
         values = builder.load(builder.bitcast(address, stored.as_pointer()), align=4)
         return builder.fpext(values, kind.vector) if is_single else values
@@ -77,17 +62,17 @@ def _scatter(typing_context: Any, x: Any, indices: Any, first: Any, values: Any)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         for lane, address in enumerate(_addresses(context, builder, signature, arguments)):
-            own = range(lane * values.width, (lane + 1) * values.width)
+            own = range(lane * width_of(x), (lane + 1) * width_of(x))
             builder.store(_pick(builder, own, arguments[3]), address, align=8)
 
     return numba.void(x, indices, numba.uint64, values), generate
 
 
 def _multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
-    """a · b + c, entry by entry. A number multiplies both entries of a pair."""
+    """a · b + c, entry by entry. A number multiplies all numbers of an entry."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        factors = [k * a.width // b.width for k in range(b.width * LANES)]
+        factors = [k * a.count // b.count for k in range(b.count)]
         first = _pick(builder, factors, arguments[0])
         product = builder.fmul(first, arguments[1], flags=["contract"])
         return builder.fadd(product, arguments[2], flags=["contract"])
@@ -96,10 +81,10 @@ def _multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 def _uncoupled(typing_context: Any, coupling: Any, b: Any) -> Any:
-    """For each pair (p, q), the solution x of [[1, p], [q, 1]] x = b. Numbers stay as they are."""
+    """For each pair (p, q), the solution x of [[1, p], [q, 1]] x = b. Other entries stay."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        if b.width == 1:
+        if b.count != coupling.count:
             return arguments[1]
         swapped = _pick(builder, [k ^ 1 for k in range(2 * LANES)], arguments[1])
         p, q = (_pick(builder, range(half, 2 * LANES, 2), arguments[0]) for half in (0, 1))
@@ -118,18 +103,12 @@ def _pick(builder: Any, places: Any, first: Any, second: Any = None) -> Any:
 
 
 def _addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
-    x, indices = (_data(context, builder, signature.args[i], arguments[i]) for i in (0, 1))
-    entry = ir.VectorType(_DOUBLE, _lanes_of(signature.args[0]).width).as_pointer()
+    x, indices = (data_of(context, builder, signature.args[i], arguments[i]) for i in (0, 1))
+    entry = ir.VectorType(_DOUBLE, width_of(signature.args[0])).as_pointer()
     indices = builder.gep(indices, [arguments[2]])
     offsets = [builder.load(builder.gep(indices, [_INT(lane)])) for lane in range(LANES)]
     addresses = [builder.gep(x, [builder.zext(offset, ir.IntType(64))]) for offset in offsets]
     return [builder.bitcast(address, entry) for address in addresses]
-
-
-def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
-    if kind.layout != "C":
-        raise TypeError("expected a contiguous array")
-    return context.make_array(kind)(context, builder, array).data
 
 
 zeros: Callable[[Any], Any] = intrinsic(_zeros)

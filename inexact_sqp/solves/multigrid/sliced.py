@@ -149,7 +149,7 @@ def multiply(
         # Hardware prefetching loses track of so many streams, above all of descending ones.
         prefetch(rows, (s + 2 * step * _AHEAD) * LANES)
         coming = min(max(s + step * _AHEAD, 0), rows.size // LANES - 1) * LANES
-        for lane in range(0, LANES, 32 // out.itemsize):
+        for lane in range(0, LANES, max(32 // out.itemsize, 1)):
             prefetch(out, rows[coming + lane])
             if b.size:
                 prefetch(b, rows[coming + lane])

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ...algebra import Csr, Vector
 from ...compiled.deadline import check_time
+from ..lifting import lifted
 from . import hierarchy
 from .cycle import coarsening_kernels
 
@@ -26,7 +27,7 @@ class Spaces:
         from .ruge_stuben import coarsen
 
         matrix, factors = hierarchy.normalized(source, name, None, True, False)
-        matrix, _ = hierarchy.lifted(matrix, factors)
+        matrix, _ = lifted(matrix, factors)
         self.weights = factors if isinstance(factors, np.ndarray) else None
         unit = factors if isinstance(factors, float) else 1.0
         kernels = coarsening_kernels(matrix)

@@ -1,4 +1,4 @@
-"""The kernels of a visit to a compiled level, on vectors of numbers or of pairs."""
+"""The kernels of a visit to a compiled level, on one vector, on pairs, or on interleaved ones."""
 
 from typing import Any, NamedTuple
 
@@ -7,6 +7,7 @@ import numpy as np
 from numba.extending import overload
 
 from ...algebra import Vector
+from ...compiled.interleaved import entry, minus, put
 from ...compiled.jit import kernel, piece
 from ...compiled.kernels import Indices
 from ...compiled.team import Edges, partition, spread
@@ -52,9 +53,14 @@ def restrict(level: Matrices, d: Diagonal, v: Any, coarse: Any) -> None:
 
 @kernel
 def add_diagonal(rows: Indices, inverses: Vector, change: Vector) -> None:
-    for k in range(rows.size):
-        entry = (1 / inverses[k] if inverses[k] else 0.0) + change[rows[k]]
-        inverses[k] = 1 / entry if entry else 0.0
+    spread(_add_diagonal, partition(rows.size, 2 * rows.size), (rows, inverses, change))
+
+
+@piece
+def _add_diagonal(start: int, stop: int, rows: Indices, inverses: Vector, change: Vector) -> None:
+    for k in range(np.uint64(start), np.uint64(stop)):
+        total = (1 / inverses[k] if inverses[k] else 0.0) + change[rows[k]]
+        inverses[k] = 1 / total if total else 0.0
 
 
 @kernel
@@ -103,20 +109,22 @@ def _subtract_inner(start: int, stop: int, matrix: Sliced, d: Diagonal, x: Any, 
     for k in range(start * LANES, stop * LANES):
         i = matrix.rows[k]
         if d.scales[k] and (k % LANES == 0 or i != matrix.rows[k - 1]):
-            b[i] -= _coupled(d.coupling, k, x[i]) * (1 / d.scales[k])
+            put(b, i, minus(entry(b, i), 1 / d.scales[k], entry(x, i)))
+            _subtract_coupling(d, k, x, b, i)
 
 
-def _coupled(coupling: Pairs, k: int, x: Any) -> Any:
-    """[[1, p], [q, 1]] x for a pair."""
-    return x + complex(coupling[k].real * x.imag, coupling[k].imag * x.real)
+def _subtract_coupling(d: Diagonal, k: int, x: Any, b: Any, i: int) -> None:
+    """b −= [[0, p], [q, 0]] x / scale, for a pair."""
+    p, q = d.coupling[k].real, d.coupling[k].imag
+    b[i] -= complex(p * x[i].imag, q * x[i].real) * (1 / d.scales[k])
 
 
-@overload(_coupled, strict=False)  # type: ignore[untyped-decorator]
-def _choose_coupled(coupling: Pairs, k: int, x: Any) -> Any:
-    return _coupled if x == numba.complex128 else lambda coupling, k, x: x
+@overload(_subtract_coupling, strict=False)  # type: ignore[untyped-decorator]
+def _only_for_pairs(d: Diagonal, k: int, x: Any, b: Any, i: int) -> Any:
+    return _subtract_coupling if x.dtype == numba.complex128 else lambda d, k, x, b, i: None
 
 
 @piece
 def _subtract_outer(rows: Indices, columns: Indices, values: Vector, x: Any, out: Any) -> None:
     for k in range(values.size):
-        out[rows[k]] -= values[k] * x[columns[k]]
+        put(out, rows[k], minus(entry(out, rows[k]), values[k], entry(x, columns[k])))

@@ -8,10 +8,12 @@ from scipy.sparse.linalg import aslinearoperator, spsolve
 
 from inexact_sqp import InexactNewton
 from inexact_sqp.algebra import Operator, VectorSpace
-from inexact_sqp.preconditioning import coarse
+from inexact_sqp.preconditioning import coarse, coarse_choice, coarse_levels
 from inexact_sqp.preconditioning.blocks import Blocks
 from inexact_sqp.preconditioning.coarse import CoarseSystem, Fine
+from inexact_sqp.preconditioning.coarse_choice import CoarseChoice
 from inexact_sqp.preconditioning.coarse_levels import Levels
+from inexact_sqp.preconditioning.nested import Nested
 from inexact_sqp.solves import Budget, Inverses
 from inexact_sqp.solves.multigrid import projected
 from operators import PDEProblem, gallery
@@ -214,3 +216,25 @@ def test_with_bounds_on_the_control():
     alone = solve(*source_inversion(32, control_bounds=(0.0, 2.0), preconditioner="general")[:2])
     assert result.fun == pytest.approx(alone.fun, rel=1e-5)
     assert result.inner_iterations <= alone.inner_iterations
+
+
+def test_a_nested_system_solves_what_the_factors_do():
+    dense, sides, found = Dense(1e-8), np.cos(np.arange(1200.0)).reshape(3, -1), []
+    for nested in None, Nested(Budget(), CoarseChoice):
+        system = dense.levels.system(dense.levels.all[0], Budget(), nested)
+        assert system.fit(dense.fine, np.inf)
+        found.append(system._solution(*sides)[1])
+    assert np.linalg.norm(found[1] - found[0]) <= 1e-2 * np.linalg.norm(found[0])
+
+
+def test_a_level_that_is_too_large_to_factorize_is_nested(monkeypatch):
+    monkeypatch.setattr(coarse_levels, "_LARGEST", 100)
+    problem, x0, optimum = source_inversion(64, beta=1e-9)
+    alone = solve(problem, x0, optimum)
+    # Only a mesh far larger than this one repays the inner iterations.
+    monkeypatch.setattr(coarse_levels, "_NESTED", 0.3)
+    monkeypatch.setattr(coarse_choice, "_solve_seconds", lambda level, iteration: 0.0)
+    result = solve(problem, x0, optimum)
+    assert "nested" not in alone.preconditioner
+    assert f"nested {COARSE}" in result.preconditioner
+    assert result.inner_iterations <= 0.75 * alone.inner_iterations

@@ -17,12 +17,9 @@ from inexact_sqp.solves.factorization import Analysis
 from inexact_sqp.solves.multigrid import lowest_modes
 from inexact_sqp.solves.multigrid.components import find_components
 from operators import gallery
+from tests.sparse_problems import laplacian
 
 NO_LU = Budget(memory=0)
-
-
-def laplacian(*shape):
-    return sparse.csr_array(pyamg.gallery.poisson(shape, format="csr"))
 
 
 def state_matrix(model):

@@ -9,22 +9,19 @@ from inexact_sqp.algebra import Operator
 from inexact_sqp.solves import Budget, Inverse, Multigrid
 from inexact_sqp.solves.multigrid.hierarchy import upwinded
 from inexact_sqp.solves.multigrid.ruge_stuben import coarsen
+from tests.sparse_problems import laplacian
 
 pytestmark = pytest.mark.usefixtures("path")
 
 
-def poisson(*shape):
-    return sparse.csr_array(pyamg.gallery.poisson(shape, format="csr"))
-
-
 def upwind():
-    return poisson(60, 60) + sparse.diags_array([1.0, -1], offsets=[0, 1], shape=(3600, 3600))
+    return laplacian(60, 60) + sparse.diags_array([1.0, -1], offsets=[0, 1], shape=(3600, 3600))
 
 
 def transport(side, dim, diffusion, central=False):
     """Rotation about the middle of the first two axes, and a drift along the third."""
     s = np.indices((side,) * dim).reshape(dim, -1) / (side - 1) - 0.5
-    matrix = diffusion * poisson(*[side] * dim)
+    matrix = diffusion * laplacian(*[side] * dim)
     for axis, speed in enumerate([s[1], -s[0], 0.2 + 0 * s[0]][:dim]):
         stride = side ** (dim - 1 - axis)
         ahead = sparse.diags_array(1.0 * (s[axis] < 0.5)[:-stride], offsets=stride)
@@ -37,20 +34,20 @@ def transport(side, dim, diffusion, central=False):
 
 def shuffled():
     order = np.random.default_rng(0).permutation(3600)
-    return poisson(60, 60)[order][:, order]
+    return laplacian(60, 60)[order][:, order]
 
 
 MATRICES = {
-    "square": lambda: poisson(200, 200),
-    "cube": lambda: poisson(16, 16, 16),
-    "tiny": lambda: poisson(5, 5),
+    "square": lambda: laplacian(200, 200),
+    "cube": lambda: laplacian(16, 16, 16),
+    "tiny": lambda: laplacian(5, 5),
     "shuffled": shuffled,
     "upwind": upwind,
     "rotation": lambda: transport(50, 2, 1e-3),
     "spiral": lambda: transport(12, 3, 1e-3),
-    "mixed signs": lambda: sparse.diags_array(np.resize([1e-30, -1e-30], 3600)) @ poisson(60, 60),
-    "slight": lambda: 1e-60 * poisson(60, 60),
-    "vast": lambda: 1e60 * poisson(60, 60),
+    "mixed signs": lambda: sparse.diags_array(np.resize([1e-30, -1e-30], 3600)) @ laplacian(60, 60),
+    "slight": lambda: 1e-60 * laplacian(60, 60),
+    "vast": lambda: 1e60 * laplacian(60, 60),
     "mass": lambda: pyamg.gallery.stencil_grid(
         [[1, 1, 0], [1, 6, 1], [0, 1, 1]], (60, 60), float, "csr"
     ),
@@ -88,13 +85,13 @@ def test_the_cycle_converges_repeats_itself_and_has_a_true_transpose(name):
     np.testing.assert_array_equal(matrix.data, before.data)
 
 
-@pytest.mark.parametrize("matrix", [poisson(60, 60), shuffled()])
+@pytest.mark.parametrize("matrix", [laplacian(60, 60), shuffled()])
 def test_another_coarsening(matrix):
     cycle = Multigrid(matrix, "matrix", coarsening=pyamg.smoothed_aggregation_solver)
     assert remaining_error(cycle, matrix, 12) < 1e-3
 
 
-@pytest.mark.parametrize("matrix", [poisson(60, 60), shuffled()])
+@pytest.mark.parametrize("matrix", [laplacian(60, 60), shuffled()])
 def test_levels_are_kept_while_they_work(matrix):
     def fit(matrix):
         cycle = reused.fit(Operator(matrix, matrix.shape, "matrix"))
@@ -128,7 +125,7 @@ def test_upwinding_turns_central_differences_into_one_sided_ones():
 
 def test_slight_diffusion_across_closed_streamlines_is_kept():
     around = sparse.eye_array(40) - sparse.eye_array(40, k=-1) - sparse.eye_array(40, k=39)
-    matrix = sparse.kronsum(around, 1e-3 * poisson(40), format="csr")
+    matrix = sparse.kronsum(around, 1e-3 * laplacian(40), format="csr")
     cycle = Inverse(Budget()).fit(Operator(matrix, matrix.shape, "matrix"))
     assert remaining_error(cycle, matrix, 8) < 1e-3
 
@@ -168,7 +165,7 @@ def test_greedy_interpolation_is_pyamgs_on_the_same_coarse_points(name):
 
     matrix = sparse.csr_array(MATRICES[name]())
     if name == "mass":  # couplings of both signs
-        matrix = sparse.csr_array(poisson(60, 60) + 0.1 * matrix)
+        matrix = sparse.csr_array(laplacian(60, 60) + 0.1 * matrix)
     prolongation, is_coarse = greedy_interpolation(matrix, 0.25)
     strong = pyamg.strength.classical_strength_of_connection(matrix, 0.25, norm="min")
     expected = direct_interpolation(matrix, strong, is_coarse.astype(np.int32))
@@ -177,19 +174,19 @@ def test_greedy_interpolation_is_pyamgs_on_the_same_coarse_points(name):
 
 
 def test_the_cycle_outlives_the_users_buffers():
-    matrix, diagonal = poisson(40, 40), np.full(1600, 0.01)
+    matrix, diagonal = laplacian(40, 40), np.full(1600, 0.01)
     whole = matrix + sparse.diags_array(diagonal)
     cycle = Multigrid(matrix, "matrix", diagonal)
-    assert (matrix != poisson(40, 40)).nnz == 0
+    assert (matrix != laplacian(40, 40)).nnz == 0
     matrix.data[:], matrix.indices[:], diagonal[:] = np.nan, 0, np.nan
     assert remaining_error(cycle, whole, 8) < 1e-4
 
 
 def test_rough_coefficients_in_3d_do_not_fill_the_levels():
-    rng, edges = np.random.default_rng(0), sparse.triu(poisson(14, 14, 14), 1, format="csr")
+    rng, edges = np.random.default_rng(0), sparse.triu(laplacian(14, 14, 14), 1, format="csr")
     edges.data *= np.exp(1.5 * rng.normal(size=edges.nnz))
     matrix = sparse.csr_array(edges + edges.T)
-    matrix += sparse.diags_array(poisson(14, 14, 14).sum(axis=1) - matrix.sum(axis=1))
+    matrix += sparse.diags_array(laplacian(14, 14, 14).sum(axis=1) - matrix.sum(axis=1))
     entries = []
     for thinned in (False, True):
         level = matrix

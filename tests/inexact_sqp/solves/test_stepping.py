@@ -1,17 +1,13 @@
 """Time stepping as the state solve, against sparse LU of the whole space-time matrix."""
 
 import numpy as np
-import pyamg
 import pytest
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from inexact_sqp.algebra import Operator
 from inexact_sqp.solves import Budget, Inverse
-
-
-def laplacian(*shape):
-    return sparse.csr_array(pyamg.gallery.poisson(shape, format="csr"))
+from tests.sparse_problems import laplacian
 
 
 def drift(size):
