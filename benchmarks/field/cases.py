@@ -15,6 +15,7 @@ class Case:
         module: The model's file in `models`, whose `build` takes `options`.
         wanted: The most outer and inner iterations that the defaults should take at `size`.
         remedies: Keys of `REMEDIES`.
+        suits_multigrid: Whether the peer also runs on multigrid, and the faster run counts.
     """
 
     module: str
@@ -24,6 +25,7 @@ class Case:
     wanted: tuple[int, int] | None = None
     remedies: tuple[str, ...] = ()
     large: int | None = None
+    suits_multigrid: bool = False
 
     def build(self, size: int | None = None) -> Model:
         module = importlib.import_module(f"benchmarks.field.models.{self.module}")
@@ -76,5 +78,10 @@ NOT_CONVEX = {
     "topology-fine": Case("topology", 48, 8, {}, (200, 10000)),
 }
 DESIGN = NOT_CONVEX | {"integral-limit": Case("semilinear", 255, 15, {}, (12, 45))}
+INVERSE = {
+    "subsurface-96": Case("subsurface", 96, 12),
+    "helmholtz-64": Case("helmholtz", 64, 20),
+    "tomography": Case("tomography", 24, 5, suits_multigrid=True),
+}
 DEFAULT = STANDARD | OTHER_KINDS
-CASES = DEFAULT | PLAIN_DIFFUSION | DESIGN
+CASES = DEFAULT | PLAIN_DIFFUSION | DESIGN | INVERSE

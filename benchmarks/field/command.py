@@ -11,7 +11,7 @@ from benchmarks.arguments import at_least, positive
 from benchmarks.field import design, table
 from benchmarks.field.cases import CASES, DEFAULT, DESIGN, Case
 from benchmarks.field.model import TOLERANCE
-from benchmarks.field.solvers import DEFAULTS, PEER
+from benchmarks.field.solvers import DEFAULTS, PEER, PEERS
 from benchmarks.field.timing import compare
 from benchmarks.field.worker import Job, Run, Worker
 
@@ -108,10 +108,12 @@ def comparison(
     with Worker() as worker:
         for name, case in cases.items():
             size = case.small if arguments.small else case.size
-            solvers = [DEFAULTS] if arguments.only_defaults else [DEFAULTS, *case.remedies, PEER]
+            rivals = [*case.remedies, *(PEERS if case.suits_multigrid else [PEER])]
+            solvers = [DEFAULTS] if arguments.only_defaults else [DEFAULTS, *rivals]
             jobs = [Job(case, size, solver, max_time) for solver in solvers]
             others = compare(worker, jobs, arguments.repeats)
-            ours, peer = others.pop(DEFAULTS), others.pop(PEER, None)
+            ours = others.pop(DEFAULTS)
+            peers = {peer: others.pop(peer) for peer in PEERS if peer in others}
             table.row(
                 name,
                 f"{ours.variables:,}",
@@ -119,7 +121,7 @@ def comparison(
                 table.pair(case.wanted),
                 table.number(ours.seconds, ".3g"),
                 table.ratio(ours, others),
-                table.ratio(ours, {PEER: peer} if peer else {}),
+                table.ratio(ours, peers),
                 table.number(ours.error, ".1e"),
                 ours.preconditioner,
             )

@@ -23,8 +23,9 @@ LARGEST_CHANGE = 5.0  # of a coefficient in one step, since it may be a logarith
 ARMIJO, SHORTEST_STEP, ROUNDING = 1e-4, 1e-8, 1e-12
 
 
-def newton_cg(model: Model) -> Answer:
-    functions, space = model.functions, ReducedSpace(model)
+def newton_cg(model: Model, iterates: bool = False) -> Answer:
+    """If it `iterates`, the state solves are by multigrid and not by LU."""
+    functions, space = model.functions, ReducedSpace(model, iterates)
     preconditioner, is_coefficient = LU(functions.regularization), model.kind == "coefficient"
     y, u = model.split(model.x0)
     y, inner, first = space.state(y, u), 0, 0.0

@@ -1,12 +1,14 @@
-"""The objective as a function of the control alone, with state and adjoint solves by LU."""
+"""The objective as a function of the control alone, with state and adjoint solves."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.linalg import norm
 
 from benchmarks.arrays import Sparse, Vector
 from benchmarks.field.check import stationarity
+from benchmarks.field.cycles import IN_CG, Cycles
 from benchmarks.field.lu import BlockLU, LatestLU
 from benchmarks.field.model import TOLERANCE, Model
 
@@ -20,7 +22,7 @@ MOST_STATE_STEPS = 50
 class Linearization:
     """The derivatives at a solution of the state equation."""
 
-    solves: BlockLU
+    solves: BlockLU | Cycles
     c_u: Sparse
     f_u: Vector
     adjoint: Vector
@@ -32,17 +34,18 @@ class Linearization:
         return -self.solves.solve(self.c_u @ du)
 
     def reduced_product(self, hessian: Sparse, du: Vector) -> Vector:
-        product, states = hessian @ np.append(self.tangent(du), du), self.adjoint.size
-        return np.asarray(
-            product[states:] - self.c_u.T @ self.solves.solve_transposed(product[:states])
-        )
+        solve, solve_transposed = self.solves.solve, self.solves.solve_transposed
+        if isinstance(self.solves, Cycles):
+            solve = solve_transposed = partial(self.solves.solve, reduction=IN_CG)
+        product, states = hessian @ np.append(-solve(self.c_u @ du), du), self.adjoint.size
+        return np.asarray(product[states:] - self.c_u.T @ solve_transposed(product[:states]))
 
 
 class ReducedSpace:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, iterates: bool = False) -> None:
         self._model, self._functions = model, model.functions
-        self._factors = LatestLU(model.blocks)
-        self._solves: BlockLU | None = None
+        self._factors = (Cycles if iterates else LatestLU)(model.blocks)
+        self._solves: BlockLU | Cycles | None = None
 
     def state(self, y: Vector, u: Vector) -> Vector:
         """The solution of c = 0 from the guess y; NaN if Newton's method does not converge."""
@@ -72,6 +75,6 @@ class ReducedSpace:
         error = stationarity(self._model, u, f_u, through_state)
         return Linearization(solves, c_u, f_u, adjoint, f_u + through_state, error)
 
-    def _factorize(self, y: Vector, u: Vector) -> BlockLU:
+    def _factorize(self, y: Vector, u: Vector) -> BlockLU | Cycles:
         self._solves = self._factors.of(self._functions.jacobian(y, u)[0])
         return self._solves

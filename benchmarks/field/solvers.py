@@ -8,6 +8,8 @@ from benchmarks.field.remedies import REMEDIES
 from inexact_sqp import InexactNewton
 
 DEFAULTS, PEER, IPOPT = "defaults", "peer", "ipopt"
+PEER_MULTIGRID = "multigrid"
+PEERS = PEER, PEER_MULTIGRID
 DEFAULT_TOL = InexactNewton().tol
 
 
@@ -17,6 +19,8 @@ def solve(
     """All of a solver's work, its set-up too. Only the library heeds `max_time` and `tol`."""
     if solver == PEER:
         return lbfgs(model) if model.functions.control_bounds else newton_cg(model)
+    if solver == PEER_MULTIGRID:
+        return newton_cg(model, iterates=True)
     if solver == IPOPT:
         from benchmarks.field.ipopt import ipopt  # CasADi is optional
 

@@ -18,7 +18,7 @@ from benchmarks.field import check, memory
 from benchmarks.field.cases import Case
 from benchmarks.field.model import Model
 from benchmarks.field.reduced import ReducedSpace
-from benchmarks.field.solvers import DEFAULT_TOL, IPOPT, PEER, solve
+from benchmarks.field.solvers import DEFAULT_TOL, IPOPT, PEERS, solve
 
 GRACE = 5.0  # seconds beyond the time limit, for the library to stop itself and give its counts
 MISS = "fails the check"
@@ -71,7 +71,7 @@ class Worker:
     def run(self, job: Job) -> Run:
         """Solvers are compared at the check's accuracy, so `tol` is lowered if that takes it."""
         first = run = self._once(job)
-        for tol in TIGHTER if job.solver != PEER else ():
+        for tol in TIGHTER if job.solver not in PEERS else ():
             if run.failure == MISS:
                 run = replace(self._once(replace(job, tol=tol)), tol=tol, at_default_tol=first)
         return run
@@ -79,7 +79,7 @@ class Worker:
     def _once(self, job: Job) -> Run:
         """The time limit is on the solve, and not on the assembly or the check."""
         process, pipe = self._child or self._start()
-        run, patience = Run(), job.max_time + (0 if job.solver == PEER else GRACE)
+        run, patience = Run(), job.max_time + (0 if job.solver in PEERS else GRACE)
         try:
             pipe.send(job)
             run = cast(Run, pipe.recv())  # the model is built

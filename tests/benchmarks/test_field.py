@@ -14,14 +14,14 @@ from benchmarks.field.cases import CASES, DEFAULT
 from benchmarks.field.model import TOLERANCE
 from benchmarks.field.reduced import ReducedSpace
 from benchmarks.field.remedies import REMEDIES
-from benchmarks.field.solvers import DEFAULTS, PEER, solve
+from benchmarks.field.solvers import DEFAULTS, PEER, PEER_MULTIGRID, solve
 from benchmarks.field.timing import compare
 from benchmarks.field.worker import Job, Run, Worker
 from inexact_sqp import InexactNewton, check_derivatives
 
 pytest.importorskip("skfem")
 
-DISTINCT = [name for name in CASES if not name.endswith("-fine")]
+DISTINCT = [name for name in CASES if not name.endswith(("-fine", "-64", "-96"))]
 VARIANTS = {"total-variation-varying", "topology-side", "cantilever"}  # alike to peer and check
 VARIANTS |= {"integral-limit"}  # which no peer takes
 
@@ -61,6 +61,11 @@ def test_the_check_is_the_same_without_a_factorization(name, monkeypatch):
     monkeypatch.setattr(check, "LARGEST_3D_LU", 0)
     monkeypatch.delattr(check, "BlockLU")
     assert check.error(model, x) == pytest.approx(factorized, abs=model.tolerance / 20)
+
+
+def test_the_peer_passes_on_multigrid_too():
+    model = CASES["tomography"].build(5)
+    assert check.error(model, solve(PEER_MULTIGRID, model).x) <= model.tolerance
 
 
 @pytest.mark.parametrize("remedy", REMEDIES)
