@@ -53,7 +53,8 @@ def kernel(function: Callable[P, T]) -> Callable[P, T]:
 def allocating_kernel(function: Callable[P, T]) -> Callable[P, T]:
     """One that returns arrays. Other kernels cannot call it, and it is too slow for inner loops.
 
-    numba runs Python code to wrap each array, and crashes if a signal handler raises there.
+    numba runs Python code to wrap each array, and crashes if a signal handler raises there. Large
+    arrays are better made by NumPy, which asks for huge pages: those are much quicker to touch.
     """
     compiled = kernel(function)
 

@@ -90,12 +90,15 @@ def product(a: float, matrix: Csr, x: Vector, out: Vector, add: bool) -> None:
     spread(_product, partition(out.size, 2 * matrix[2].size), (a, matrix, x, out, add))
 
 
-@allocating_kernel
 def diagonal(matrix: Csr) -> Vector:
     """Of a square matrix."""
-    out = np.empty(matrix[0].size - 1)
-    spread(_diagonal, partition(out.size, 2 * matrix[2].size), (matrix, out))
+    _find_diagonal(matrix, out := np.empty(matrix[0].size - 1))
     return out
+
+
+@kernel
+def _find_diagonal(matrix: Csr, out: Vector) -> None:
+    spread(_diagonal, partition(out.size, 2 * matrix[2].size), (matrix, out))
 
 
 @allocating_kernel

@@ -4,12 +4,10 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
 _SIGNALS = signal.valid_signals()
-_IS_HELD = ContextVar("_IS_HELD", default=False)
 
 
 @contextmanager
@@ -18,8 +16,7 @@ def uninterrupted() -> Iterator[None]:
 
     Masking them would not do: another thread would take them, and Python would still act.
     """
-    is_exposed = threading.current_thread() is threading.main_thread()  # handlers run only there
-    if not is_exposed or _IS_HELD.get():
+    if threading.current_thread() is not threading.main_thread():  # handlers run only there
         yield
         return
     handlers: dict[int, Any] = {n: h for n in _SIGNALS if callable(h := signal.getsignal(n))}
@@ -36,7 +33,6 @@ def uninterrupted() -> Iterator[None]:
             for number, handler in handlers.items():
                 restoring.callback(signal.signal, number, handler)
                 signal.signal(number, hold)
-            restoring.callback(_IS_HELD.reset, _IS_HELD.set(True))
             yield
         finally:
             is_held = False

@@ -18,7 +18,7 @@ from ...compiled.interleaved import (
     put,
     scatter_rows,
 )
-from ...compiled.jit import inlined_piece, kernel, piece, reordering_piece
+from ...compiled.jit import borrowing_piece, kernel, piece, reordering_piece
 from ...compiled.team import spread, team_size
 from .supernodes import Supernodes
 
@@ -138,7 +138,7 @@ def _backward(nodes: Supernodes, upper: Vector, x: Interleaved, work: Interleave
             put(x, first + j, total)
 
 
-@inlined_piece
+@borrowing_piece
 def _subtract_columns(panel: Vector, last: Any, height: Any, j: Any, work: Interleaved) -> None:
     """Below row j, for the group of columns whose last is j and begins at `last`."""
     one, two, three = _U(1), _U(2), _U(3)
@@ -149,7 +149,7 @@ def _subtract_columns(panel: Vector, last: Any, height: Any, j: Any, work: Inter
         put(work, i, minus(minus(total, panel[last - height + i], c), panel[last + i], d))
 
 
-@inlined_piece
+@reordering_piece
 def _subtract_rows(panel: Vector, last: Any, height: Any, j: Any, work: Interleaved) -> None:
     """The transpose of that. Four sums at once do not wait for each other."""
     one, two, three = _U(1), _U(2), _U(3)

@@ -6,33 +6,39 @@ import numpy as np
 from scipy import sparse
 
 from ...algebra import Mask, Vector
-from ...compiled.jit import allocating_kernel, kernel, piece
+from ...compiled.jit import kernel, piece
 from ...compiled.kernels import ONE, Csr, Indices, csr_arrays
-from ...compiled.signals import uninterrupted
 from ...compiled.team import Edges, partition, spread
 
 
-def greedy_interpolation(matrix: Any, strong: float) -> tuple[Any, Mask]:
-    """Direct interpolation, and its coarse points: those that cannot use an earlier one.
+def greedy_interpolation(matrix: Any, strong: float) -> tuple[Any, Mask, Mask]:
+    """Direct interpolation P, and its coarse points: those that cannot use an earlier one.
 
     On a mesh numbered by place that is as good as Ruge and Stüben's choice, and sparser in 3D.
+    The second mask has the points that use all their neighbours, where A P vanishes.
     """
-    prolongation, is_coarse = _greedy_interpolation(csr_arrays(matrix), strong)
-    return _as_scipy(prolongation, int(np.count_nonzero(is_coarse))), is_coarse
-
-
-def triple_product(r: Any, a: Any, p: Any) -> Any:
-    """R A P a row at a time, so that R A is never stored."""
-    factors, indptr = (
-        (csr_arrays(r), csr_arrays(a), csr_arrays(p)),
-        np.zeros(r.shape[0] + 1, np.int64),
+    a, size = csr_arrays(matrix), matrix.shape[0]
+    limits, numbers, pointers = (
+        np.empty(size),
+        np.empty(size, np.uint32),
+        np.zeros(size + 1, np.uint32),
     )
-    with uninterrupted():  # it returns an array
-        edges = partition(r.shape[0], 8 * a.nnz)
-    _count_product(edges, *factors, p.shape[1], indptr[1:])
+    is_coarse, is_exact = np.zeros((2, size), np.bool_)
+    _choose_points(a, strong, limits, is_coarse, numbers, pointers)
+    p = pointers, np.empty(pointers[-1], np.uint32), np.empty(pointers[-1])
+    _find_weights(a, limits, is_coarse, numbers, p, is_exact)
+    return _as_scipy(p, int(np.count_nonzero(is_coarse))), is_coarse, is_exact
+
+
+def triple_product(r: Any, a: Any, p: Any, vanishes: Mask | None = None) -> Any:
+    """R A P a row at a time, so that R A is never stored. Rows where A P `vanishes` are skipped."""
+    vanishes = np.zeros(a.shape[0], np.bool_) if vanishes is None else vanishes
+    factors = csr_arrays(r), csr_arrays(a), csr_arrays(p), vanishes
+    indptr = np.zeros(r.shape[0] + 1, np.int64)
+    _count_product(*factors, p.shape[1], indptr[1:])
     np.cumsum(indptr, out=indptr)
     product = indptr, np.empty(indptr[-1], np.uint32), np.empty(indptr[-1])
-    _fill_product(edges, *factors, p.shape[1], product)
+    _fill_product(*factors, p.shape[1], product)
     return _as_scipy(product, p.shape[1])
 
 
@@ -44,26 +50,30 @@ def _as_scipy(arrays: Any, columns: int) -> Any:
     return sparse.csr_array(parts, shape=(indptr.size - 1, columns))
 
 
-@allocating_kernel
-def _greedy_interpolation(a: Csr, strong: float) -> tuple[Any, Mask]:
-    indptr, indices, data = a
-    size = indptr.size - 1
-    edges, limits = partition(size, 2 * data.size), np.empty(size)
+@kernel
+def _choose_points(
+    a: Csr, strong: float, limits: Vector, is_coarse: Mask, numbers: Indices, pointers: Indices
+) -> None:
+    (indptr, indices, data), size, count = a, limits.size, 0
+    edges = partition(size, 2 * data.size)
     spread(_find_limits, edges, (a, strong, limits))
-    is_coarse, numbers, count = np.zeros(size, np.bool_), np.empty(size, np.uint32), 0
     for i in range(np.uint64(size)):
         is_served = limits[i] == 0  # with no strong coupling, smoothing is enough
         for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
             is_served |= is_coarse[indices[k]] & (data[k] <= limits[i])
         is_coarse[i], numbers[i] = not is_served, count
         count += not is_served
-    pointers = np.zeros(size + 1, np.uint32)
     spread(_count_weights, edges, (a, limits, is_coarse, pointers[1:]))
     for row in range(size):
         pointers[row + 1] += pointers[row]
-    p = pointers, np.empty(pointers[-1], np.uint32), np.empty(pointers[-1])
-    spread(_fill_weights, edges, (a, limits, is_coarse, numbers, p))
-    return p, is_coarse
+
+
+@kernel
+def _find_weights(
+    a: Csr, limits: Vector, is_coarse: Mask, numbers: Indices, p: Csr, is_exact: Mask
+) -> None:
+    edges = partition(limits.size, 2 * a[2].size)
+    spread(_fill_weights, edges, (a, limits, is_coarse, numbers, p, is_exact))
 
 
 @piece
@@ -99,6 +109,7 @@ def _fill_weights(
     is_coarse: Mask,
     numbers: Indices,
     p: Csr,
+    is_exact: Mask,
 ) -> None:
     """The strong couplings stand for all negative ones; positive ones go to the diagonal."""
     (indptr, indices, data), (pointers, columns, weights) = a, p
@@ -117,28 +128,33 @@ def _fill_weights(
                 if is_coarse[j] & (value <= limits[i]):
                     columns[at], weights[at] = numbers[j], value
                     used, at = used + value, at + ONE
+            is_exact[i] = at - first + ONE == indptr[i + ONE] - indptr[i]
             factor = -negative / (used * diagonal)
             for k in range(first, at):
                 weights[k] *= factor
 
 
 @kernel
-def _count_product(edges: Edges, r: Csr, a: Csr, p: Csr, width: int, lengths: Edges) -> None:
-    spread(_count_rows, edges, (r, a, p, width, lengths))
+def _count_product(r: Csr, a: Csr, p: Csr, skipped: Mask, width: int, lengths: Edges) -> None:
+    spread(_count_rows, partition(lengths.size, 8 * a[2].size), (r, a, p, skipped, width, lengths))
 
 
 @kernel
-def _fill_product(edges: Edges, r: Csr, a: Csr, p: Csr, width: int, out: Any) -> None:
-    spread(_fill_rows, edges, (r, a, p, width, out))
+def _fill_product(r: Csr, a: Csr, p: Csr, skipped: Mask, width: int, out: Any) -> None:
+    spread(_fill_rows, partition(r[0].size - 1, 8 * a[2].size), (r, a, p, skipped, width, out))
 
 
 @piece
-def _count_rows(start: int, stop: int, r: Csr, a: Csr, p: Csr, width: int, lengths: Edges) -> None:
+def _count_rows(
+    start: int, stop: int, r: Csr, a: Csr, p: Csr, skipped: Mask, width: int, lengths: Edges
+) -> None:
     # The latest row, counted from 1, in which each column of R A and of R A P was met.
     met, coarse_met = np.zeros(p[0].size - 1, np.uint32), np.zeros(width, np.uint32)
     for row in range(np.uint64(start), np.uint64(stop)):
         mark, count = np.uint32(row + ONE), 0
         for k in range(np.uint64(r[0][row]), np.uint64(r[0][row + ONE])):
+            if skipped[r[1][k]]:
+                continue
             for e in range(np.uint64(a[0][r[1][k]]), np.uint64(a[0][r[1][k] + ONE])):
                 i = a[1][e]
                 if met[i] != mark:
@@ -150,7 +166,9 @@ def _count_rows(start: int, stop: int, r: Csr, a: Csr, p: Csr, width: int, lengt
 
 
 @piece
-def _fill_rows(start: int, stop: int, r: Csr, a: Csr, p: Csr, width: int, out: Any) -> None:
+def _fill_rows(
+    start: int, stop: int, r: Csr, a: Csr, p: Csr, skipped: Mask, width: int, out: Any
+) -> None:
     (indptr, indices, data), fine = out, p[0].size - 1
     # One row of R A, counted from 1, and the place of each column in it and in the output.
     columns, sums = np.empty(fine + 1, np.uint32), np.empty(fine + 1)
@@ -159,6 +177,8 @@ def _fill_rows(start: int, stop: int, r: Csr, a: Csr, p: Csr, width: int, out: A
         used, first = np.uint64(0), np.uint64(indptr[row])
         for k in range(np.uint64(r[0][row]), np.uint64(r[0][row + ONE])):
             i, weight = r[1][k], r[2][k]
+            if skipped[i]:
+                continue
             for e in range(np.uint64(a[0][i]), np.uint64(a[0][i + ONE])):
                 j = a[1][e]
                 if places[j]:

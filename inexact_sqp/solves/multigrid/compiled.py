@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...algebra import Vector
-from ...compiled.jit import allocating_kernel, piece
+from ...compiled.jit import kernel, piece
 from ...compiled.kernels import ONE, Csr, Indices, csr_arrays
 from ...compiled.team import spread
 from . import visits
@@ -96,21 +96,30 @@ class CompiledLevel:
         return level
 
 
-@allocating_kernel
 def _split(matrix: Csr, sweep: Sweep) -> tuple[Vector, Csr]:
     """D and O. D takes up what float32 rounds off L and U, since smooth vectors feel row sums."""
-    (indptr, indices, data), groups = matrix, sweep.groups
-    diagonal, counts = np.empty(groups.size), np.empty(groups.size, np.uint32)
-    spread(_find_diagonal, sweep.blocks, (matrix, groups, diagonal, counts))
-    size, at = counts.sum(), 0
-    rows, columns, values = np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size)
+    diagonal, counts = np.empty(sweep.groups.size), np.empty(sweep.groups.size, np.uint32)
+    _find_inner(matrix, sweep, diagonal, counts)
+    size = int(counts.sum())
+    outer = np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size)
+    _find_outer(matrix, sweep.groups, counts, outer)
+    return diagonal, outer
+
+
+@kernel
+def _find_inner(matrix: Csr, sweep: Sweep, diagonal: Vector, outer_counts: Indices) -> None:
+    spread(_find_diagonal, sweep.blocks, (matrix, sweep.groups, diagonal, outer_counts))
+
+
+@kernel
+def _find_outer(matrix: Csr, groups: Indices, counts: Indices, outer: Csr) -> None:
+    (indptr, indices, data), (rows, columns, values), at = matrix, outer, 0
     for i in range(np.uint64(groups.size)):
         if counts[i]:
             for k in range(np.uint64(indptr[i]), np.uint64(indptr[i + ONE])):
                 if indices[k] != i and side(groups[i], groups[indices[k]]) == OUTSIDE:
                     rows[at], columns[at], values[at] = i, indices[k], data[k]
                     at += 1
-    return diagonal, (rows, columns, values)
 
 
 @piece

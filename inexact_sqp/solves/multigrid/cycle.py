@@ -12,7 +12,6 @@ import numpy as np
 
 from ...algebra import Vector, trim_heap
 from ...compiled.deadline import check_time
-from ...compiled.signals import uninterrupted
 from ...compiled.switch import load_kernels
 from ..lifting import lifted
 from . import hierarchy
@@ -109,8 +108,7 @@ class Multigrid:
         entries = []
         while isinstance(stage := next(stages), Stage):
             check_time()
-            with uninterrupted():  # once, in place of each of its kernels
-                self.levels.append(make_level(stage, symmetric))
+            self.levels.append(make_level(stage, symmetric))
             entries.append(stage.matrix.nnz)
             del stage  # frees it before the next is made
             check_time()

@@ -37,9 +37,9 @@ def coarsen(
     interpolation, costs twice as much and also serves unstructured meshes and convection. In 3D it
     fills in two to four times as much unless it is `thinned`.
     """
-    thorough = thorough or convective
+    thorough, is_exact = thorough or convective, None
     if kernels and not thorough and depth < _GREEDY_LEVELS:
-        prolongation, is_coarse = kernels.greedy_interpolation(matrix, _STRONG)
+        prolongation, is_coarse, is_exact = kernels.greedy_interpolation(matrix, _STRONG)
     else:
         strong = _strong_couplings(matrix)
         check_time()
@@ -53,7 +53,7 @@ def coarsen(
     check_time()
     restriction = prolongation.T.tocsr()
     if kernels:
-        coarse = kernels.triple_product(restriction, matrix, prolongation)
+        coarse = kernels.triple_product(restriction, matrix, prolongation, is_exact)
     else:
         coarse = restriction @ matrix @ prolongation
     if thinned and (convective or (thorough and coarse.nnz > _CROWDED * coarse.shape[0])):

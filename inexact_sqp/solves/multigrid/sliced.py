@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...algebra import Vector
-from ...compiled.jit import allocating_kernel, piece, prefetch
+from ...compiled.jit import kernel, piece, prefetch
 from ...compiled.kernels import ONE, Csr, Indices
 from ...compiled.team import partition, spread
 from .colours import ABOVE, BELOW, OUTSIDE, side
@@ -39,24 +39,30 @@ def all_rows(size: int) -> Indices:
     return np.minimum(np.arange(size + -size % LANES), size - 1).astype(np.uint32)
 
 
-@allocating_kernel
 def pack(matrix: Csr, rows: Indices, groups: Indices, is_swept: bool) -> Sliced:
     """The given rows. `groups` has each column's side, unless the matrix `is_swept`.
 
     Then they are those of its sweep, and the entries are negated, and dropped if OUTSIDE.
     """
-    edges = partition(rows.size // LANES, 8 * matrix[2].size)
     widths = np.zeros((2, rows.size // LANES + 1), np.uint32)
-    spread(_measure, edges, (matrix[0], matrix[1], rows, groups, is_swept, widths))
-    pointers, size = widths, 0
-    for where in (BELOW, ABOVE):
-        for s in range(widths.shape[1]):
-            size += widths[where, s]
-            pointers[where, s] = size
-    columns, values = np.empty(size * LANES, np.uint32), np.empty(size * LANES, np.float32)
-    sliced = Sliced(rows, pointers, columns, values)
-    spread(_fill, edges, (*matrix, groups, is_swept, sliced))
+    _find_widths(matrix, rows, groups, is_swept, widths)
+    pointers = np.cumsum(widths, dtype=np.uint32).reshape(widths.shape)
+    size = int(pointers[-1, -1]) * LANES
+    sliced = Sliced(rows, pointers, np.empty(size, np.uint32), np.empty(size, np.float32))
+    _find_entries(matrix, groups, is_swept, sliced)
     return sliced
+
+
+@kernel
+def _find_widths(matrix: Csr, rows: Indices, groups: Indices, is_swept: bool, out: Indices) -> None:
+    edges = partition(rows.size // LANES, 8 * matrix[2].size)
+    spread(_measure, edges, (matrix[0], matrix[1], rows, groups, is_swept, out))
+
+
+@kernel
+def _find_entries(matrix: Csr, groups: Indices, is_swept: bool, out: Sliced) -> None:
+    edges = partition(out.rows.size // LANES, 8 * matrix[2].size)
+    spread(_fill, edges, (*matrix, groups, is_swept, out))
 
 
 @piece

@@ -166,7 +166,8 @@ def test_greedy_interpolation_is_pyamgs_on_the_same_coarse_points(name):
     matrix = sparse.csr_array(MATRICES[name]())
     if name == "mass":  # couplings of both signs
         matrix = sparse.csr_array(laplacian(60, 60) + 0.1 * matrix)
-    prolongation, is_coarse = greedy_interpolation(matrix, 0.25)
+    prolongation, is_coarse, is_exact = greedy_interpolation(matrix, 0.25)
+    assert abs((matrix @ prolongation)[is_exact].data).max(initial=0) <= 1e-12 * matrix.max()
     strong = pyamg.strength.classical_strength_of_connection(matrix, 0.25, norm="min")
     expected = direct_interpolation(matrix, strong, is_coarse.astype(np.int32))
     assert 0.2 < is_coarse.mean() < 0.8
