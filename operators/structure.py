@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from inexact_sqp.algebra import Box, InPlaceOperator, Operator, OperatorLike, Vector
+from inexact_sqp.algebra import Box, InPlaceOperator, Operator, OperatorLike, Vector, new_vector
 from inexact_sqp.algebra.checks import as_pair, as_vector
 from inexact_sqp.algebra.communicator import space_on
 from inexact_sqp.barrier import moved_inside
@@ -69,6 +69,10 @@ class StateAndControl(Structure):
         vector = as_vector(x, self.size, "x")
         return vector[self.blocks["y"]], vector[self.blocks["u"]]
 
+    def _copies(self, x: ArrayLike) -> tuple[Vector, Vector]:
+        (copy := new_vector(self.size))[:] = as_vector(x, self.size, "x")
+        return self.split(copy)
+
     def carried(self, result: Result) -> Result:
         sizes = self.model.states, self.model.controls
         if self._side:
@@ -127,7 +131,8 @@ class StateAndControl(Structure):
     def gradient(self, x: Vector) -> Vector:
         f_y, f_u = as_pair(self.model.gradient(*self.split(x)), "gradient(y, u)", "(f_y, f_u)")
         f_y = as_vector(f_y, self.model.states, "gradient(y, u)[0]")
-        return np.concatenate([f_y, as_vector(f_u, self.model.controls, "gradient(y, u)[1]")])
+        f_u = as_vector(f_u, self.model.controls, "gradient(y, u)[1]")
+        return np.concatenate([f_y, f_u], out=new_vector(self.size))
 
     def constraints(self, x: Vector) -> Vector:
         side = self._side.values(x) if self._side else None  # first, as `residual` may overwrite x
@@ -143,7 +148,7 @@ class StateAndControl(Structure):
         return [(y, y), (y, u), *[(u, slice(None))] * self.has_side_constraints]
 
     def _state_blocks(self, x: Vector) -> tuple[OperatorLike, OperatorLike]:
-        return as_pair(self.model.jacobian(*self.split(np.copy(x))), "jacobian(y, u)", "(c_y, c_u)")
+        return as_pair(self.model.jacobian(*self._copies(x)), "jacobian(y, u)", "(c_y, c_u)")
 
     def jacobian(self, x: Vector) -> OperatorLike:
         work, m, n = self._workspace.at(x), self.model.states, self.size
@@ -166,7 +171,7 @@ class StateAndControl(Structure):
         if self.model.hessian is None:
             raise ValueError("hessian: this problem's preconditioner needs it, and it has none")
         adjoint, on_rows = np.split(np.copy(multipliers), [self.model.states])
-        source = self.model.hessian(*self.split(np.copy(x)), adjoint)
+        source = self.model.hessian(*self._copies(x), adjoint)
         hessian = Operator(source, (n, n), "hessian(y, u, adjoint)")
         if self._side and (terms := self._side.hessians(x, on_rows, self._bounds)):
             hessian = _sum([hessian, *terms])

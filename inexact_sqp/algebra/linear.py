@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 from ..compiled import numpy_kernels
 from ..compiled.switch import load_kernels
 from .checks import as_real_array, as_vector
+from .memory import new_vector
 from .types import Vector
 
 OperatorLike: TypeAlias = Any  # a LinearOperator, a sparse matrix or an array
@@ -37,14 +38,14 @@ class InPlaceOperator(LinearOperator):  # type: ignore[misc]
         self.apply, self.apply_transposed = apply, apply_transposed
 
     def _matvec(self, v: Any) -> Vector:
-        out = np.empty(self.shape[0])
+        out = new_vector(self.shape[0])
         self.apply(as_vector(v, None, "vector"), out, 1.0, False)
         return out
 
     def _rmatvec(self, v: Any) -> Vector:
         if self.apply_transposed is None:
             raise NotImplementedError("rmatvec is not defined")
-        out = np.empty(self.shape[1])
+        out = new_vector(self.shape[1])
         self.apply_transposed(as_vector(v, None, "vector"), out, 1.0, False)
         return out
 
@@ -117,13 +118,13 @@ class Operator:
 
     def matvec(self, v: Vector) -> Vector:
         """B v, in a new array."""
-        out = np.empty(self.shape[0])
+        out = new_vector(self.shape[0])
         self.apply(v, out)
         return out
 
     def rmatvec(self, v: Vector) -> Vector:
         """Bᵀ v, in a new array."""
-        out = np.empty(self.shape[1])
+        out = new_vector(self.shape[1])
         self.apply_transposed(v, out)
         return out
 

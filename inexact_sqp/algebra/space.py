@@ -14,6 +14,7 @@ import numpy as np
 
 from ..compiled import numpy_kernels
 from ..compiled.switch import load_kernels
+from .memory import new_vector
 from .types import Vector
 
 Pair: TypeAlias = tuple[Vector, Vector]
@@ -125,12 +126,19 @@ class VectorSpace:
         self, a: float, x: Vector, b: float, y: Vector, out: Vector | None = None
     ) -> Vector:
         """a x + b y, in a third array."""
-        out = np.empty(x.size) if out is None else out
+        out = new_vector(x.size) if out is None else out
         self._kernels.combine(float(a), x, float(b), y, out)
         return out
 
     def copy(self, x: Vector) -> Vector:
-        return self.scale(1.0, x, np.empty(x.size))
+        return self.scale(1.0, x, new_vector(x.size))
+
+    def zeros(self, size: int) -> Vector:
+        (vector := new_vector(size)).fill(0)
+        return vector
+
+    def joined(self, first: Vector, second: Vector) -> Vector:
+        return np.concatenate([first, second], out=new_vector(first.size + second.size))
 
     def add_rows(self, weights: Vector, rows: Vector, x: Vector, add: bool = True) -> None:
         """x += Σ weights[j] rows[j], or without `add`, x = that."""
@@ -186,4 +194,4 @@ class VectorSpace:
             words = stream.random_raw((skipped + size + 7) // 8).astype("<u8", copy=False)
             self._noise, self._noise_start = words.view(np.int8) | 1, start - skipped
         entries = self._noise[start - self._noise_start :][:size]
-        return self.scale(1 / 74, entries, np.empty(size))  # type: ignore[arg-type]
+        return self.scale(1 / 74, entries, new_vector(size))  # type: ignore[arg-type]

@@ -116,7 +116,7 @@ class Evaluator:
     def gradient(self, x: Vector) -> Vector:
         self.counts.gradient += 1
         gradient = as_vector(self.problem.gradient(self._argument(x)), x.size, "gradient(x)")
-        return gradient.copy() if self.units.x is None else times(gradient, self.units.x)
+        return self.space.copy(gradient) if self.units.x is None else times(gradient, self.units.x)
 
     def clipped(self, x: Vector) -> Vector:
         return self.bounds.clip(x) if self.bounds else x
@@ -131,7 +131,7 @@ class Evaluator:
             if problem.constraints is not None:
                 self.counts.constraints += 1
                 c = space.evaluate(problem.constraints, self._argument(x), CannotEvaluate)
-                c = as_vector(c, self.m, "constraints(x)").copy()
+                c = space.copy(as_vector(c, self.m, "constraints(x)"))
         except CannotEvaluate as error:
             if self.m is None:
                 raise ValueError(f"x0: expected a point with values, got {error!r}") from error
@@ -162,7 +162,7 @@ class Evaluator:
         return length / 2
 
     def _argument(self, x: Vector) -> Vector:
-        return x.copy() if self.units.x is None else times(x, self.units.x)
+        return self.space.copy(x) if self.units.x is None else times(x, self.units.x)
 
 
 def _spread(scale: Vector, size: int, name: str) -> Vector:

@@ -65,7 +65,7 @@ class NewtonIteration(Iteration):
 
         accepted = self.search(step, self.penalty, scales, safeguards.admits)  # 3.
 
-        multipliers = point.multipliers.copy()  # 4.
+        multipliers = point.space.copy(point.multipliers)  # 4.
         if safeguards.updates_multipliers(point, accepted.values):
             point.space.axpy(accepted.length * scales.weight, step.dual, multipliers)
         safeguards.note(step, accepted.length)

@@ -4,8 +4,6 @@ import math
 from functools import cached_property
 from typing import TypeAlias
 
-import numpy as np
-
 from ..algebra import one_norm
 from ..evaluation import Point
 from ..globalization.line_search import SHORTEST
@@ -83,7 +81,9 @@ class RelativeScales:
         point, dual, slope = self._point, self._point.multipliers, 0.0
         if point.is_preconditioned_roughly:
             if not point.space.norm(dual) and (inverse := point.preconditioner(0.0)):  # guess λ
-                dual = inverse.matvec(np.concatenate([point.lagrangian_gradient, dual]))[point.n :]
+                dual = inverse.matvec(point.space.joined(point.lagrangian_gradient, dual))[
+                    point.n :
+                ]
             slope = smooth_slope(point, dual)
         return slope or point.jacobian_norm or point.infeasibility / self._length or 1.0
 

@@ -98,7 +98,7 @@ class StepComputation:
         gamma: float = 0.0,
     ) -> Step[Tests]:
         """A step that passes the tests as `forcing` tightens them, from the first `shift` on."""
-        solution, was_singular, is_adapted = np.zeros(point.n + point.m), False, False
+        solution, was_singular, is_adapted = point.space.zeros(point.n + point.m), False, False
         shift = 0.0 if targets.are_met else shift  # it would hide how far the solution is
         convex_shift = math.inf if self.convex_shift is None else self.convex_shift
         for modifications in range(_MOST_MODIFICATIONS):

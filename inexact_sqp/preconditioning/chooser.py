@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..algebra import InPlaceOperator, Vector
+from ..algebra import InPlaceOperator, Vector, new_vector
 from ..evaluation import Logbook
 from ..result import Status, Stop
 from .blocks import Prospect
@@ -55,7 +55,11 @@ class Chooser:
                 solve = None
                 solve = self._built(request)
             assert solve
-            work = v if v is out and factor == 1 and not add else factor * v
+            work = (
+                v
+                if v is out and factor == 1 and not add
+                else np.multiply(factor, v, out=new_vector(v.size))
+            )
             with np.errstate(over="ignore", invalid="ignore"):  # GMRES looks for inf and NaN
                 solve(work)
                 if is_unchecked and not math.isfinite(request.blocks.space.dot(work, work)):

@@ -18,7 +18,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..algebra import Csr, Operator, Vector, VectorSpace
+from ..algebra import Csr, Operator, Vector, VectorSpace, new_vector
 from ..solves import Budget, Plan, Solves, System, solved
 from ..solves.factorization import Cost
 from ..solves.multigrid import projected
@@ -159,7 +159,7 @@ class CoarseSystem:
         smoother = triangular.with_control_solve(blocks, rough_control_solve)
 
         def solve(a: Vector, b: Vector, r: Vector) -> None:
-            z = np.empty(2 * m + k)
+            z = new_vector(2 * m + k)
             y, u, adjoint = parts = np.split(z, [m, m + k])
             for transfer, coarse, part in zip(
                 self._transfers, self._solution(a, b, r), parts, strict=True

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..algebra import Operator, Vector, VectorSpace
+from ..algebra import Operator, Vector, VectorSpace, new_vector
 from .controls import LIKE_MASS, Transform
 
 _LEAST_SHARE = 0.05  # that a rough vector must get of a matrix's lumped form
@@ -40,7 +40,9 @@ class Observation:
         self.lumped, self.total = np.zeros(states), 0.0
         if hessian is None:
             return
-        sums = hessian.matvec(np.repeat([1.0, 0.0], [states, hessian.shape[0] - states]))[:states]
+        constant = new_vector(hessian.shape[0])
+        constant[:states], constant[states:] = 1, 0
+        sums = hessian.matvec(constant)[:states]
         if (total := space.sum(sums)) > 0:
             np.maximum(sums, 0, out=sums)
             self.lumped, self.total = space.scale(total / space.sum(sums), sums, self.lumped), total

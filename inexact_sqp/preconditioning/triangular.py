@@ -4,9 +4,8 @@ With exact solves the eigenvalues are 1 and those of R⁻¹ times the reduced He
 depend on the mesh (Biros and Ghattas, 2005). They grow as R shrinks.
 """
 
-import numpy as np
 
-from ..algebra import Vector, VectorSpace
+from ..algebra import Vector, VectorSpace, new_vector
 from .blocks import Blocks, BlockSolve, Prospect
 from .controls import Transform
 
@@ -27,7 +26,7 @@ def with_control_solve(blocks: Blocks, control_solve: Transform) -> BlockSolve:
     space = VectorSpace(c_u.shape[0])
 
     def solve(a: Vector, b: Vector, r: Vector) -> None:
-        adjoint = np.empty_like(a)
+        adjoint = new_vector(a.size)
         solves.solve_transposed(a, adjoint)
         c_u.apply_transposed(adjoint, b, -1.0, add=True)
         control_solve(b)

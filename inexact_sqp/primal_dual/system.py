@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..algebra import Operator, Pair, Vector, gain
+from ..algebra import Operator, Pair, Vector, gain, new_vector
 from ..evaluation import Point
 from ..krylov import KrylovSolver
 from ..result import Status, Stop
@@ -72,7 +72,7 @@ class PrimalDualSystem:
         space.scale(1 / self.weight, out[n:], out[n:])
 
     def right_hand_side(self) -> Vector:
-        b = np.empty(self.size)
+        b = new_vector(self.size)
         self._space.scale(-1.0, self.point.lagrangian_gradient, b[: self._n])
         self._space.scale(-self.weight, self.point.c, b[self._n :])
         return b

@@ -11,7 +11,7 @@ from typing import Any, Literal, NoReturn, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..algebra import Vector
+from ..algebra import Vector, recycling
 from ..algebra.checks import as_finite_vector, check_functions, check_keywords, check_number
 from ..algebra.communicator import space_on, together
 from ..compiled.notice import told_of_compilation
@@ -90,7 +90,7 @@ class Driver(abc.ABC):
         self._refuse(misplaced)
         if not isinstance(problem, Problem):
             raise TypeError(f"problem: expected a Problem, got {type(problem).__name__}")
-        with together(problem.comm), keyboard.watched():
+        with together(problem.comm), keyboard.watched(), recycling():
             return self._solve(problem, x0, multipliers, callback, verbose, checkpoint)
 
     def _solve(

@@ -44,14 +44,15 @@ class Kept:
         return self._follows(scaled, scaled.product(np.ones(system.size)), _LARGEST_LOSS)
 
     def _follows(self, system: System, sums: Vector, most_loss: float = _LARGEST_DRIFT) -> bool:
-        entries, change, cycle = system.diagonal, sums - self._sums, self._cycle
-        drift = entries - (sums if cycle else self._sums)
-        drift -= self._couplings
+        entries, cycle, space = system.diagonal, self._cycle, system.space
+        drift = space.combine(1.0, entries, -1.0, sums if cycle else self._sums)
+        space.axpy(-1.0, self._couplings, drift)
         np.divide(drift, entries, out=drift)
         largest = max(np.fmax.reduce(drift, initial=0), -np.fmin.reduce(drift, initial=0))
         if not largest <= _LARGEST_DRIFT:
             return False
         if cycle:
+            change = space.combine(1.0, sums, -1.0, self._sums, out=drift)
             if largest <= ASSEMBLY and np.all(np.abs(change) <= _SLIGHT * np.abs(sums)):
                 return True
             cycle.add_diagonal(change)

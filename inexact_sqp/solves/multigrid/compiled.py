@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...algebra import Vector
+from ...algebra import Vector, new_like, new_vector
 from ...compiled.jit import kernel, piece
 from ...compiled.kernels import ONE, Csr, Indices, csr_arrays
 from ...compiled.team import spread
@@ -68,8 +68,8 @@ class CompiledLevel:
         self._matrices = plain, transposed
 
     def descend(self, b: Vector, x: Vector, transposed: bool) -> Vector:
-        coarse = np.empty(self._coarse_size, b.dtype)
-        residual = np.empty_like(b) if self._residual is None else self._residual[: b.size]
+        coarse: Vector = new_like(b, self._coarse_size)
+        residual = new_like(b, b.size) if self._residual is None else self._residual[: b.size]
         visits.descend(self._matrices[transposed], self._diagonal, b, x, residual, coarse)
         return coarse
 
@@ -80,7 +80,7 @@ class CompiledLevel:
         visits.subtract_product(self._matrices[transposed], self._diagonal, x, b)
 
     def restrict(self, v: Any) -> Any:
-        coarse = np.empty(self._coarse_size, v.dtype)
+        coarse = new_like(v, self._coarse_size)
         visits.restrict(self._matrices[0], self._diagonal, v, coarse)
         return coarse
 
@@ -90,7 +90,9 @@ class CompiledLevel:
     def coupled(self, coupling: Pairs, work_space: Pairs) -> Self:
         """The level of [[A, diag(p)], [diag(q), A]] for the pairs (p, q). It works on pairs."""
         level = copy.copy(self)
-        level._diagonal = Diagonal(self._diagonal.scales, np.empty(self._rows.size, np.complex64))
+        level._diagonal = Diagonal(
+            self._diagonal.scales, new_vector(self._rows.size).view(np.complex64)
+        )
         level._residual = work_space
         visits.set_coupling(self._rows, coupling, level._diagonal)
         return level

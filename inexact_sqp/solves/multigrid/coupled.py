@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ...algebra import Vector
+from ...algebra import Vector, new_vector
 from ...compiled.jit import kernel, piece
 from ...compiled.team import partition, spread
 from .compiled import CompiledLevel
@@ -24,8 +24,7 @@ from .lanes import Pairs
 
 class CoupledCycle:
     def __init__(self, cycle: Multigrid, p: Vector, q: Vector) -> None:
-        # Made once, since vectors this long come from the system afresh each time, which is slow.
-        vectors: list[Any] = [np.empty(p.size, np.complex128) for _ in range(3)]
+        vectors: list[Any] = [new_vector(2 * p.size).view(np.complex128) for _ in range(3)]
         self._b, self._x, residual = vectors
         # The second field is scaled to make p and q alike, so that single precision holds both.
         sizes = [math.sqrt(max(v.max(), -v.min())) for v in (p, q)]

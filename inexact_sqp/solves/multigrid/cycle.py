@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...algebra import Vector, trim_heap
+from ...algebra import Vector, new_like, trim_heap
 from ...compiled.deadline import check_time
 from ...compiled.switch import load_kernels
 from ..lifting import lifted
@@ -179,7 +179,7 @@ class Multigrid:
             return
         level = self.levels[depth]
         coarse_b = level.descend(b, x, transposed)
-        correction = np.empty_like(coarse_b)
+        correction = new_like(coarse_b, coarse_b.size)
         if depth + 1 in self._revisited:
             self._cycle(depth + 1, coarse_b.copy(), correction, transposed)
             self.levels[depth + 1].subtract_product(correction, coarse_b, transposed)
