@@ -18,7 +18,7 @@ _LARGEST_LOSS = 0.3  # in the error that a cycle leaves of a smooth vector
 
 
 def petsc_matrix(operator: Operator) -> PetscOperator | None:
-    source = operator._source
+    source = operator.source
     return source if isinstance(source, PetscOperator) and source.mat is not None else None
 
 

@@ -12,7 +12,7 @@ from inexact_sqp.preconditioning.controls import Transform
 from inexact_sqp.preconditioning.side_rows import MOST_ROWS, SideRows
 from inexact_sqp.solves import Solves, solved
 
-from .decomposition import Jacobian, Preconditioned
+from .jacobian import Jacobian, Preconditioned
 
 ACCURACY = 1e-6  # of the solves in a projection; at 1e-3, Lanczos's method goes astray
 _RESTART, _MOST_ITERATIONS = 30, 300  # of GMRES

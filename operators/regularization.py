@@ -95,7 +95,7 @@ class Regularization:
 
     def metric_matrix(self, states: int) -> Operator:
         matrix = sparse.block_diag(
-            [self._mass * sparse.eye_array(states), stand_in(self._operator)[0]]
+            [self._mass * sparse.eye_array(states), stand_in(self._operator)]
         )
         return Operator(matrix, matrix.shape, "metric")
 

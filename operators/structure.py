@@ -19,7 +19,7 @@ from inexact_sqp.problem import Problem
 from inexact_sqp.result import Result
 from inexact_sqp.solves.base import Budget
 
-from .decomposition import Jacobian
+from .jacobian import Jacobian
 from .regularization import Regularization
 from .sequencing import Interpolation, carried
 from .side_constraints import SideConstraints

@@ -31,7 +31,8 @@ from inexact_sqp.reduced.decomposition import OperatorPair
 from inexact_sqp.solves import Coarsening, Inverses, Solves, System
 
 from .coupling import Coupling
-from .decomposition import Jacobian, KeptSolves, StateDecomposition
+from .decomposition import KeptSolves, StateDecomposition
+from .jacobian import Jacobian
 from .levels import Levels, petsc_matrix
 from .projection import ACCURACY, AccurateSolves, projection
 from .regularization import Regularization

@@ -13,7 +13,7 @@ from ..compiled import numpy_kernels
 from ..compiled.switch import load_kernels
 from .checks import as_real_array, as_vector
 from .memory import new_vector
-from .types import Vector
+from .types import Csr, Indices, Vector
 
 OperatorLike: TypeAlias = Any  # a LinearOperator, a sparse matrix or an array
 Product: TypeAlias = Callable[[Vector], Vector]
@@ -55,7 +55,7 @@ class Operator:
 
     def __init__(self, source: OperatorLike, shape: tuple[int, int], name: str) -> None:
         self.shape, self.name = shape, name
-        self._source = source
+        self.source = source
         self.matrix = None if hasattr(source, "matvec") else _as_matrix(source, shape, name)
         found = getattr(source, "shape", shape) if self.matrix is None else self.matrix.shape
         if tuple(found) != shape:
@@ -81,15 +81,15 @@ class Operator:
         return operator
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Operator, (self._source, self.shape, self.name)  # a copy loads its own kernels
+        return Operator, (self.source, self.shape, self.name)  # a copy loads its own kernels
 
     def apply(self, v: Vector, out: Vector, factor: float = 1.0, add: bool = False) -> None:
         """out = factor·B v, or with `add`, out += factor·B v.
 
         `out` may be v itself for a preconditioner.
         """
-        if isinstance(self._source, InPlaceOperator):
-            self._source.apply(v, out, factor, add)
+        if isinstance(self.source, InPlaceOperator):
+            self.source.apply(v, out, factor, add)
         elif self._diagonal is not None:
             self._multiply(factor, v, out, add)
         elif self._csr:
@@ -103,8 +103,8 @@ class Operator:
         self, v: Vector, out: Vector, factor: float = 1.0, add: bool = False
     ) -> None:
         """The same for Bᵀ."""
-        if isinstance(self._source, InPlaceOperator) and self._source.apply_transposed:
-            self._source.apply_transposed(v, out, factor, add)
+        if isinstance(self.source, InPlaceOperator) and self.source.apply_transposed:
+            self.source.apply_transposed(v, out, factor, add)
         elif self._diagonal is not None:
             self._multiply(factor, v, out, add)
         elif self._csr:
@@ -131,7 +131,7 @@ class Operator:
     def diagonal(self) -> Vector:
         """Of a matrix, ours or PETSc's."""
         if self.matrix is None:
-            return np.asarray(self._source.diagonal())
+            return np.asarray(self.source.diagonal())
         return np.asarray(
             self._kernels.diagonal(self._csr) if self._csr else self.matrix.diagonal()
         )
@@ -152,10 +152,10 @@ class Operator:
         return self._kernels.column_blocks(self._csr, self.shape[1])
 
     def _call(self, method: str, v: Vector, size: int) -> Vector:
-        if not hasattr(self._source, method):
+        if not hasattr(self.source, method):
             raise self._lacks(method)
         try:
-            result = getattr(self._source, method)(v.copy())  # it may overwrite its argument
+            result = getattr(self.source, method)(v.copy())  # it may overwrite its argument
         except (NotImplementedError, ValueError) as error:
             if not _raised_by_linear_operator(error):
                 raise
@@ -166,6 +166,11 @@ class Operator:
 
     def _lacks(self, method: str) -> TypeError:
         return TypeError(f"{self.name}: expected an operator with {method}, got one without")
+
+
+def entry_rows(matrix: Csr) -> Indices:
+    """The row of each stored entry, or block."""
+    return np.repeat(np.arange(matrix.indptr.size - 1, dtype=np.int32), np.diff(matrix.indptr))
 
 
 def compressed(diagonal: Vector) -> Vector | float:

@@ -31,7 +31,6 @@ from .step import LOOSEST, Step, StepComputation
 _FORCING = 1e-2  # η of a regularized step [tuned]
 _MOST_TIGHTENINGS = 12  # without a step between them [cap]
 _MOST_FIRST_STEPS = 25  # before the first tightening; more show that γ began too small [tuned]
-
 _MOST_LATER_STEPS = 25  # and after a later one [tuned]
 _LARGE = 100  # ‖Aᵀλ‖/‖∇f‖ from which the first γ is taken from λ [tuned]
 _LEAST_GAMMA = 1e-10  # that first γ, as a share of the usual one [rounding]

@@ -25,7 +25,7 @@ from .inertia import WithInertia
 from .matrices import Matrices, entries_of, formed, has_entries, stand_in
 from .methods import Method, Request, block_methods
 from .range_space import RangeSpace, is_network
-from .state_equation import StateEquation
+from .state_equation import HiddenPDE
 
 _WIDEST, _USUAL_ROW = 5, 10  # a 3D mesh's width over size^(2/3), with so many entries a row
 _EASY, _FEW = 1e-4, 30  # CG on a well-conditioned A Aᵀ reaches this in so many iterations
@@ -51,7 +51,7 @@ class AutomaticPreconditioner:
         self._factors, self.is_factorized = WithInertia(logbook), False
         self.is_hard = False  # whether A is large and ill-conditioned
         self._forms = False  # whether operators give up their entries, by a product a column
-        self._equation: StateEquation | None = None
+        self._equation: HiddenPDE | None = None
         self._products: int | None = None  # with A, before the last step
         self._matrices: Matrices | None = None
         self._multipliers = np.empty(0)  # those of W in the matrices
@@ -66,8 +66,7 @@ class AutomaticPreconditioner:
         return self._factors.is_convex if self.is_factorized else None
 
     def may_serve(self, point: Point) -> bool:
-        is_large = point.m > 0 and point.n + point.m > _SMALL
-        return is_large and has_entries(point.given_jacobian)
+        return _is_large(point) and has_entries(point.given_jacobian)
 
     def prepare(self, point: Point) -> None:
         """Decide for the step from this point."""
@@ -115,7 +114,7 @@ class AutomaticPreconditioner:
         if (jacobian := read(point.given_jacobian)) is not None:
             hessian = read(point.given_hessian)
             is_exact = hessian is not None
-            hessian = hessian if is_exact else stand_in(point.given_hessian)[0]
+            hessian = hessian if is_exact else stand_in(point.given_hessian)
             self._matrices = Matrices(hessian, jacobian, is_exact)
 
     def _request(self, matrices: Matrices) -> Request:
@@ -132,8 +131,8 @@ class AutomaticPreconditioner:
         return Request(sum(matrices.jacobian.shape), blocks, lambda: matrices, embed)
 
     def _choose(self, point: Point, matrices: Matrices, was_long: bool) -> None:
-        is_large, logbook = point.m > 0 and point.n + point.m > _SMALL, self._logbook
-        self.is_hard = is_hard = is_large and _is_ill_conditioned(matrices.jacobian)
+        logbook = self._logbook
+        self.is_hard = is_hard = _is_large(point) and _is_ill_conditioned(matrices.jacobian)
         # Under bounds, exact solves also halve the outer iterations.
         is_quick = is_hard and point.evaluator.has_inequalities
         is_quick = is_quick and self._can_factorize(matrices, _QUICK / 2)
@@ -175,8 +174,12 @@ class AutomaticPreconditioner:
         check_time()
         sides = point.evaluator.constraint_bounds
         is_equality = sides.lower == sides.upper if sides else np.ones(point.m, dtype=bool)
-        self._equation = StateEquation.find(matrices, is_equality, logbook.budget)
+        self._equation = HiddenPDE.find(matrices, is_equality, logbook.budget)
         return [Direct(logbook, _LONG_SOLVE), *block_methods("auto")] if self._equation else []
+
+
+def _is_large(point: Point) -> bool:
+    return point.m > 0 and point.n + point.m > _SMALL
 
 
 def _widest_mesh(matrix: Csr) -> float:

@@ -15,7 +15,7 @@ from ..evaluation import Logbook
 from . import barrier_only
 from .blocks import Blocks, BlockSolve
 from .coarse import CoarseSystem, Fine
-from .coarse_levels import Level, Levels
+from .coarse_levels import CoarseLevels, Level
 from .matrices import entries_of, has_entries
 from .nested import Nested
 from .timing import DIGITS, is_review_due, pace_since, reason_for, usual_iterations
@@ -37,7 +37,7 @@ class CoarseChoice:
 
     def __init__(self, logbook: Logbook) -> None:
         self._logbook = logbook
-        self._levels: Levels | None = None  # until they are needed
+        self._levels: CoarseLevels | None = None  # until they are needed
         self._level: Level | None = None
         self._system: CoarseSystem | None = None
         self._observed: Vector | None = None
@@ -146,7 +146,7 @@ class CoarseChoice:
         c_y, c_u = sparse.csr_array(blocks.matrix.matrix), blocks.c_u.matrix
         if not (sparse.issparse(c_u) or has_entries(blocks.c_u)):
             return None
-        self._levels = self._levels or Levels(c_y, cost)
+        self._levels = self._levels or CoarseLevels(c_y, cost)
         if self._levels.all and not sparse.issparse(c_u):  # as from autodiff
             c_u = entries_of(blocks.c_u)
         if c_u is None or not self._levels.all:

@@ -48,7 +48,7 @@ class Level:
         return _LEAST + _GROWTH * math.sqrt(self.strength)
 
 
-class Levels:
+class CoarseLevels:
     """Finest first. There are none unless c_y is a diffusion, which classical coarsening suits."""
 
     def __init__(self, c_y: Csr, cost: Csr) -> None:

@@ -1,7 +1,7 @@
 """How good the state solves are on the true c_y, and what to tell the user if they are no good."""
 
 from ..algebra import VectorSpace
-from ..solves import Inverses, Solves, System, measure
+from ..solves import Budget, Inverses, Solves, System, measure
 
 POOR, USELESS = 0.3, 0.75  # shares of an error that a state solve leaves
 _ACCURACY, _MOST_SOLVES = 0.15, 8  # of the trial
@@ -23,6 +23,7 @@ def fault(inverses: Inverses, contraction: float, remedy: str) -> str:
     if cost := inverses.refused:
         text += (
             f" A sparse LU would take about {cost.bytes / 2**30:.2g} GiB and {cost.seconds:.2g} s, "
-            "which is over the budget of 2 GiB and half of the time that max_time leaves."
+            f"which is over the budget of {Budget.memory / 2**30:g} GiB and half of the time that "
+            "max_time leaves."
         )
     return f"{text} {remedy}"

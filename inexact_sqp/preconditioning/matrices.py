@@ -25,7 +25,7 @@ class Matrices:
     ) -> "Matrices":
         hessian = self.hessian
         if shift:
-            added = sparse.eye_array(hessian.shape[0]) if metric is None else stand_in(metric)[0]
+            added = sparse.eye_array(hessian.shape[0]) if metric is None else stand_in(metric)
             hessian = sparse.csr_array(hessian + shift * added)
         return Matrices(hessian, self.jacobian, self.is_exact, diagonal)
 
@@ -69,7 +69,7 @@ def positive(sizes: Vector) -> Vector:
 
 def has_entries(operator: Operator) -> bool:
     """Whether `entries_of` may find any, without the work."""
-    return operator.matrix is not None or hasattr(type(operator._source), "assembled")
+    return operator.matrix is not None or hasattr(type(operator.source), "assembled")
 
 
 def entries_of(operator: Operator, keeps_zeros: bool = False) -> Csr | None:
@@ -79,7 +79,7 @@ def entries_of(operator: Operator, keeps_zeros: bool = False) -> Csr | None:
     """
     matrix = operator.matrix
     if matrix is None:  # the operators of autodiff can find theirs
-        matrix = getattr(operator._source, "assembled", None)
+        matrix = getattr(operator.source, "assembled", None)
     if matrix is None:
         return None
     count = np.count_nonzero(matrix.data if sparse.issparse(matrix) else matrix)
@@ -103,10 +103,10 @@ def formed(operator: Operator, poll: Callable[[], None]) -> Csr | None:
     return sparse.csr_array(columns.T) if np.isfinite(columns).all() else None
 
 
-def stand_in(operator: Operator) -> tuple[Csr, bool]:
-    """A symmetric operator's entries, or else an estimate of its row norms; and which it is."""
+def stand_in(operator: Operator) -> Csr:
+    """A symmetric operator's entries, or else an estimate of its row norms."""
     if (matrix := entries_of(operator)) is not None:
-        return matrix, True
+        return matrix
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, operator.shape[0]))
     sizes = np.mean([np.abs(operator.matvec(probe)) for probe in signs], axis=0)
-    return sparse.diags_array(np.nan_to_num(sizes, posinf=0), format="csr"), False
+    return sparse.diags_array(np.nan_to_num(sizes, posinf=0), format="csr")

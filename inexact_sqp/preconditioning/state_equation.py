@@ -18,7 +18,7 @@ _WORKING = 0.4  # the most that state solves may leave of an error
 _STRONG = 0.6  # a state's entry, as a share of its row's largest
 
 
-class StateEquation:
+class HiddenPDE:
     """A = [c_y c_u] on `rows`, with one of `states` for each. It keeps a solve's set-ups."""
 
     def __init__(
@@ -31,7 +31,7 @@ class StateEquation:
         self._inverse, self._cost = Inverse(budget), HessianCost(rows.size, self._space, budget)
 
     @classmethod
-    def find(cls, matrices: Matrices, is_equality: Mask, budget: Budget) -> "StateEquation | None":
+    def find(cls, matrices: Matrices, is_equality: Mask, budget: Budget) -> "HiddenPDE | None":
         """The first guess on which state solves work."""
         for rows, states in _guesses(matrices, is_equality):
             if max(is_equality.sum() - _MOST_UNMATCHED, 1) <= rows.size < matrices.lumped.size:

@@ -4,7 +4,6 @@ With exact solves the eigenvalues are 1 and those of R⁻¹ times the reduced He
 depend on the mesh (Biros and Ghattas, 2005). They grow as R shrinks.
 """
 
-
 from ..algebra import Vector, VectorSpace, new_vector
 from .blocks import Blocks, BlockSolve, Prospect
 from .controls import Transform

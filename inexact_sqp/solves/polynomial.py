@@ -22,7 +22,7 @@ _PROBES = 8  # for the diagonal of a Schur complement
 _LENIENCE = 5  # a second cycle doubles the cost, so one alone may miss the accuracy by this factor
 
 
-class Trial(NamedTuple):
+class Measurement(NamedTuple):
     """What GMRES made of the trial vector."""
 
     hessenberg: Vector  # of Arnoldi's process on M A
@@ -81,7 +81,7 @@ def measure(
     space: VectorSpace,
     accuracy: float,
     most_cycles: float,
-) -> Trial:
+) -> Measurement:
     """The least degree that meets `accuracy`, unless that plainly takes over `most_cycles`.
 
     The modes that M misses are faint in M b, so GMRES goes on until the solution is known, and
@@ -101,7 +101,7 @@ def measure(
             hessenberg[:k, k - 1], hessenberg[k, k - 1] = space.orthogonalize(basis[: k + 1], False)
             projected, goal = hessenberg[: k + 1, :k], first[: k + 1]
             if not (gain := math.hypot(*projected[:, -1])) < _DIVERGENT:
-                return Trial(hessenberg, np.ones(1), gain if gain < math.inf else math.inf)
+                return Measurement(hessenberg, np.ones(1), gain if gain < math.inf else math.inf)
             iterates[k - 1, :k] = np.linalg.lstsq(projected, goal)[0]
             residuals[k - 1] = residual = math.hypot(*(goal - projected @ iterates[k - 1, :k]))
             is_hopeless = k >= _LEAST_STEPS and residual > accuracy ** (k / most_cycles)
@@ -116,7 +116,7 @@ def measure(
     is_met[0] = errors[0] <= _LENIENCE * accuracy
     degree = 1 + int(np.argmax(is_met) if is_met.any() else errors.size - 1)
     coefficients = iterates[degree - 1, :degree]
-    return Trial(hessenberg, coefficients, float(errors[degree - 1]), bool(is_met.any()))
+    return Measurement(hessenberg, coefficients, float(errors[degree - 1]), bool(is_met.any()))
 
 
 class Polynomial:
@@ -124,7 +124,7 @@ class Polynomial:
 
     takes_rows = True
 
-    def __init__(self, solves: Solves, system: System, trial: Trial) -> None:
+    def __init__(self, solves: Solves, system: System, trial: Measurement) -> None:
         self.system = system  # its owner keeps it up to date
         self._solves, self._trial, self._space = solves, trial, system.space
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from inexact_sqp.algebra import colour_columns
+from inexact_sqp.algebra import colour_columns, entry_rows
 
 from .detection import Detector, with_rows
 
@@ -50,7 +50,7 @@ class _Colouring:
         short.indices, short.indptr = short.indices.astype(np.int32), short.indptr.astype(np.int32)
         self._short = short
         self._colours = colour_columns(short)
-        rows = np.repeat(np.arange(short.shape[0], dtype=np.int32), np.diff(short.indptr))
+        rows = entry_rows(short)
         colours = self._colours[short.indices]
         counts = np.bincount(colours)
         entries = np.split(np.argsort(colours, kind="stable"), np.cumsum(counts)[:-1])

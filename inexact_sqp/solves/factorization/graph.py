@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree, reverse_cuthill_mckee
 from scipy.sparse.linalg import spilu
 
-from ...algebra import Csr, Indices, Mask
+from ...algebra import Csr, Indices, Mask, entry_rows
 from ...compiled.switch import MEDIUM, kernels_if
 
 _CROWDED_ROOTS = 3  # a dense row has more entries than this many square roots of its length,
@@ -19,11 +19,6 @@ def is_crowded(matrix: Csr) -> Mask:
     """For each row, whether it is one of the dense few, such as an integral's."""
     counts, mean = np.diff(matrix.indptr), matrix.nnz / max(matrix.shape[0], 1)
     return np.asarray(counts > max(_CROWDED_ROOTS * matrix.shape[1] ** 0.5, _CROWDED_MEANS * mean))
-
-
-def entry_rows(matrix: Csr) -> Indices:
-    """The row of each stored entry, or block."""
-    return np.repeat(np.arange(matrix.indptr.size - 1, dtype=np.int32), np.diff(matrix.indptr))
 
 
 def with_entries(matrix: Csr, entries: NDArray[Any]) -> Csr:

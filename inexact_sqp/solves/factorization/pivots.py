@@ -4,8 +4,8 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from ...algebra import Csr, Indices, Mask, Vector
-from .graph import entry_rows, is_crowded, with_entries
+from ...algebra import Csr, Indices, Mask, Vector, entry_rows
+from .graph import is_crowded, with_entries
 
 _BALANCED = 1.05  # equilibration ends when no scale changes by more than this factor
 _TINY = 1e-140  # scales stay between this and its reciprocal, so that no solve overflows

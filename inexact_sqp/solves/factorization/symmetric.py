@@ -12,13 +12,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
-from ...algebra import Csr, Indices, Mask, Vector
+from ...algebra import Csr, Indices, Mask, Vector, entry_rows
 from ...compiled.deadline import check_time
 from .cost import Cost
 from .factors import AS_ORDERED, Compiled, Factors, Triangles
 from .graph import (
     column_counts,
-    entry_rows,
     graph_of,
     has_same_pattern,
     minimum_degree,

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...algebra import Csr, Indices, Vector, VectorSpace
+from ...algebra import Csr, Indices, Vector, VectorSpace, entry_rows
 from ...compiled.deadline import check_time
 from ..base import Solves, System, solved
-from ..factorization.graph import entry_rows
 from .components import Components
 from .hierarchy import Stage
 

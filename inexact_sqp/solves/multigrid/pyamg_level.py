@@ -3,7 +3,7 @@
 import numpy as np
 from pyamg import amg_core
 
-from ...algebra import Csr, Vector
+from ...algebra import Csr, Vector, entry_rows
 from .hierarchy import Stage
 
 
@@ -33,7 +33,7 @@ class PyamgLevel:
 
     def add_diagonal(self, change: Vector) -> None:
         for matrix in self._matrices:
-            rows = np.repeat(np.arange(change.size, dtype=np.int32), np.diff(matrix.indptr))
+            rows = entry_rows(matrix)
             places = np.flatnonzero(matrix.indices == rows)
             matrix.data[places] += change[rows[places]]
 

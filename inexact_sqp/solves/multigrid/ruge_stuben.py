@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pyamg import amg_core
 from scipy import sparse
 
-from ...algebra import Csr
+from ...algebra import Csr, entry_rows
 from ...compiled.deadline import check_time
 from .hierarchy import Stage
 
@@ -68,7 +68,7 @@ def _arrays(matrix: Csr) -> tuple[Any, Any, Any]:
 def _thin(matrix: Csr, convective: bool) -> None:
     """Move slight entries onto the diagonal. Without convection, symmetry is kept."""
     diagonal = matrix.diagonal()
-    rows = np.repeat(np.arange(diagonal.size, dtype=np.int32), np.diff(matrix.indptr))
+    rows = entry_rows(matrix)
     if convective:
         limits = _SLIGHT * diagonal[rows]
     else:

@@ -12,7 +12,7 @@ from inexact_sqp.preconditioning import coarse, coarse_choice, coarse_levels
 from inexact_sqp.preconditioning.blocks import Blocks
 from inexact_sqp.preconditioning.coarse import CoarseSystem, Fine
 from inexact_sqp.preconditioning.coarse_choice import CoarseChoice
-from inexact_sqp.preconditioning.coarse_levels import Levels
+from inexact_sqp.preconditioning.coarse_levels import CoarseLevels
 from inexact_sqp.preconditioning.nested import Nested
 from inexact_sqp.solves import Budget, Inverses
 from inexact_sqp.solves.multigrid import projected
@@ -65,7 +65,7 @@ class Dense:
         cost, inverse = sparse.csr_array(beta * c_y), np.linalg.inv(c_y.toarray())
         self.fine = Fine(c_y, c_u, np.ones(m), cost, 0.0, None)
         self.reduced = cost.toarray() + inverse @ inverse
-        self.levels = Levels(c_y, cost)
+        self.levels = CoarseLevels(c_y, cost)
 
         def control_solve(v):
             v[:] = inverse @ v / beta
