@@ -8,6 +8,7 @@ from ..running import multipliers_rule_out
 
 # Steps in a row that leave ‖c‖ level; and those to wait for the multipliers' proof [tuned]
 _MOST_STEPS, _MOST_WAITED = 16, 64
+_UNSOLVED = 8  # the steps of that wait which one uses up if its Krylov solve fails [tuned]
 _LEVEL = 0.5  # the relative change of ‖c‖ that counts as none [tuned]
 _OUTWEIGHS = 1e3  # |λᵀc| over ‖∇f‖‖x‖, from which the multipliers diverge [tuned]
 CONFLICT = (
@@ -27,6 +28,10 @@ class ConflictWatch(Resumable):
 
     saved = entries("level", "steps")
     level, steps = math.inf, 0
+
+    def note_unsolved_step(self) -> None:
+        """Its multipliers are no nearer to a proof."""
+        self.steps += (_UNSOLVED - 1) * (self.steps >= _MOST_STEPS)
 
     def check(self, point: Point, is_feasible: bool) -> None:
         self.steps += 1

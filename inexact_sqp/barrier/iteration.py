@@ -59,6 +59,8 @@ class BarrierIteration(Iteration):
         resolving = resolving_gap(point, targets, self._tol, count, self._barrier)
         subproblem, is_last = self._subproblem(point, targets, resolving)  # 1.
         move, subproblem = self._step(subproblem, targets, is_last, may_center=True)  # 2.
+        if move.details.get("test") == "none" and point.is_preconditioned_roughly:
+            self._conflict.note_unsolved_step()
         estimate = move.estimate if self._schedule.aim <= resolving else None
         move = self._with_duals(move, subproblem, targets)  # 3.
         details = move.details | {"barrier": self._barrier}

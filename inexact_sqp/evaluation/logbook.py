@@ -23,12 +23,14 @@ class Logbook:
         self.solves = 0  # Krylov solves so far
         self._is_judged, self._failures = True, 0
         self._choice, self._entries = "", list[str]()
+        self._used: int | None = None  # the entries up to the last Krylov iteration
 
     def count(self, iteration: int, relative_residual: float) -> None:
         if iteration == 1:
             self._residuals, self._paced, self._is_judged = [1.0], 0, False
             self.solves, self.chosen_at = self.solves + 1, 0
         self._residuals.append(max(relative_residual, sys.float_info.min))
+        self._used = len(self._entries)
 
     @property
     def iterations(self) -> int:
@@ -69,7 +71,7 @@ class Logbook:
 
     @property
     def summary(self) -> str:
-        entries = self._entries
+        entries = self._entries[: self._used or None]
         if len(entries) > _MOST_LISTED:
             entries = [*entries[:2], f"{len(entries[2:-2])} more", *entries[-2:]]
         return "; then ".join(entries)
