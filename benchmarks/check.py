@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 
 from benchmarks.arrays import Vector
 from benchmarks.models import Model
-from benchmarks.multigrid import EllipticSolver
+from benchmarks.multigrid import EXACT, EllipticSolver
 
 # Solvers aim at 1e-8, each in its own norm; the margin keeps the choice of norm from failing one.
 RESIDUAL_TOLERANCE = 1e-6
@@ -50,7 +50,7 @@ def check(model: Model, x: Vector, optimum: float | None = None) -> Verdict:
 
     f_y, f_u = model.split(model.gradient(x))
     try:
-        adjoint = EllipticSolver().solve(model.state_jacobian(y, u), -f_y, 1e-12)
+        adjoint = model.adjoint(y, u, f_y)
         gradient, gap = _with_state_limit(model, y, u, f_u + model.control_adjoint(y, u, adjoint))
     except ArithmeticError as failure:
         return Verdict(f"no adjoint at this x: {failure}", objective, error, infeasibility)
@@ -70,7 +70,7 @@ def _with_state_limit(model: Model, y: Vector, u: Vector, gradient: Vector) -> t
         return gradient, 0.0
     closest, solver = np.argsort(distance)[:CLOSEST_STATES], EllipticSolver()
     c_y, units = model.state_jacobian(y, u), (np.eye(1, y.size, index)[0] for index in closest)
-    normals = np.array([model.control_adjoint(y, u, solver.solve(c_y, -e, 1e-12)) for e in units]).T
+    normals = np.array([model.control_adjoint(y, u, solver.solve(c_y, -e, EXACT)) for e in units]).T
     gaps = np.maximum(distance[closest], 0) / model.objective(np.concatenate([y, u]))
     scale = float(np.linalg.norm(model.target))
     multipliers = nnls(np.vstack([normals / scale, gaps]), np.append(-gradient / scale, 0))[0]

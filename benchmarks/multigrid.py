@@ -11,6 +11,7 @@ from benchmarks.arrays import Sparse, Vector
 
 SETUP_COST = 20.0  # of a hierarchy, in conjugate gradient iterations
 MAX_ITERATIONS = 200
+EXACT = 1e-12  # the reduction of a residual that a check asks for
 
 
 def _own(matrix: Sparse) -> Sparse:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.arrays import Sparse, Vector
+from benchmarks.multigrid import EXACT, EllipticSolver
 
 
 class Model(ABC):
@@ -47,6 +48,10 @@ class Model(ABC):
 
     def objective_hessian(self) -> Sparse:
         return sparse.block_diag([sparse.eye_array(self.states), self.regularization], format="csr")
+
+    def adjoint(self, y: Vector, u: Vector, f_y: Vector) -> Vector:
+        """To rounding error. `ArithmeticError` if the solve fails."""
+        return EllipticSolver().solve(self.state_jacobian(y, u), -f_y, EXACT)
 
     def infeasibility(self, residual: Vector, u: Vector) -> float:
         """The norm of a PDE residual relative to that of the PDE's right-hand side."""

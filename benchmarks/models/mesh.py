@@ -1,6 +1,7 @@
 """Tensor-product meshes of the unit square or cube, numbered in C order."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +28,20 @@ def along_axes(line: Sparse, dim: int) -> Sparse:
         before, after = sparse.eye_array(grid**axis), sparse.eye_array(grid ** (dim - 1 - axis))
         blocks.append(sparse.kron(sparse.kron(before, line, format="csr"), after, format="csr"))
     return sparse.vstack(blocks, format="csr")
+
+
+def poisson_solver(grid: int, dim: int) -> Callable[[Vector], Vector]:
+    """The inverse of the Dirichlet Laplacian on interior points, by its sine modes."""
+    h, numbers = 1 / (grid + 1), np.arange(1, grid + 1)
+    modes = np.sqrt(2 * h) * np.sin(np.pi * h * np.outer(numbers, numbers))
+    values = reduce(np.add.outer, [(2 * np.sin(np.pi * h * numbers / 2) / h) ** 2] * dim)
+
+    def transformed(field: Vector) -> Vector:
+        for _ in range(dim):  # each turn moves the first axis to the end
+            field = np.tensordot(field, modes, (0, 0))
+        return field
+
+    return lambda b: transformed(transformed(b.reshape(values.shape)) / values).ravel()
 
 
 def face_differences(grid: int) -> Sparse:

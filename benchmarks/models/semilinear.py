@@ -2,10 +2,12 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
 
 from benchmarks.arrays import Sparse, Vector
 from benchmarks.models import mesh
 from benchmarks.models.base import Model
+from benchmarks.multigrid import EXACT, MAX_ITERATIONS
 
 
 class SemilinearControl(Model):
@@ -17,7 +19,7 @@ class SemilinearControl(Model):
         peak = mesh.bump(points, (0.4, 0.55, 0.5)[:dim], 20.0)
         target = 8.0 * peak - 3.0 * np.sin(2.0 * np.pi * points).prod(axis=0)
         differences = mesh.along_axes(mesh.face_differences(grid), dim)
-        self.alpha = alpha
+        self.alpha, self._grid, self._dim = alpha, grid, dim
         self.laplacian = (differences.T @ differences / h**2).tocsr()
         super().__init__(h**dim, target, alpha * sparse.eye_array(grid**dim, format="csr"))
 
@@ -30,6 +32,16 @@ class SemilinearControl(Model):
 
     def state_jacobian(self, y: Vector, u: Vector) -> Sparse:
         return self.laplacian + sparse.diags_array(3.0 * y * y, format="csr")
+
+    def adjoint(self, y: Vector, u: Vector, f_y: Vector) -> Vector:
+        """Under a fast Poisson solver, since pyamg's levels would not fit the largest meshes."""
+        reaction, shape = 3.0 * y * y, self.laplacian.shape
+        matrix = LinearOperator(shape, lambda v: self.laplacian @ v + reaction * v, dtype=float)
+        inverse = LinearOperator(shape, mesh.poisson_solver(self._grid, self._dim), dtype=float)
+        adjoint, unfinished = cg(matrix, -f_y, rtol=EXACT, maxiter=MAX_ITERATIONS, M=inverse)
+        if unfinished:
+            raise ArithmeticError("conjugate gradients stalled")
+        return np.asarray(adjoint)
 
     def control_jacobian(self, y: Vector, u: Vector) -> Sparse:
         return -sparse.eye_array(self.states, format="csr")
