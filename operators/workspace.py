@@ -78,11 +78,12 @@ class Workspace:
         self._inverses: Inverses = Levels(space, logbook.budget, "state", recipe.coarsening)
         is_free = recipe.kind == "auto" and not recipe.state_solver and space.ranks == 1
         self._coarse = CoarseChoice(logbook) if is_free else None
+        self._low_rank = LowRank(logbook) if is_free else None
         methods: list[Method] = [*block_methods(recipe.kind, self._coarse)]
         if recipe.state_solver:
             self._inverses, methods = Inverses(), [OnBlocks(triangular)]
-        elif is_free:
-            methods += [WithLowRank(LowRank(logbook)), Direct(logbook, _LONG_SOLVE)]
+        elif self._low_rank:
+            methods += [WithLowRank(self._low_rank), Direct(logbook, _LONG_SOLVE)]
         self._chooser = Chooser(methods, logbook, recipe.remedy)
         self._control_levels = [Levels(space, logbook.budget, "control") for _ in range(2)]
         self._hessian_cost = HessianCost(states, space, logbook.budget)
@@ -154,7 +155,14 @@ class Workspace:
             self._inverses.forget()
         blocks, side = self._blocks(shift, diagonal), self.jacobian.side
         control_solve, name, reason = blocks.control_solve, "projection", ""
-        if self._coarse:
+        low_rank = self._low_rank
+        if (
+            low_rank
+            and low_rank.serves_projection(blocks)
+            and (exact := low_rank.control_solve(blocks))
+        ):
+            control_solve, name = exact, f"{name} with {low_rank.NAME}"
+        elif self._coarse:
             if found := self._coarse.system(blocks, is_accurate=True):
                 control_solve = found[0].control_solve(blocks, found[1])
             name, reason = name + self._coarse.name, self._coarse.reason

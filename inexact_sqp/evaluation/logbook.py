@@ -20,6 +20,7 @@ class Logbook:
         self._residuals = [1.0]  # of the latest Krylov solve, relative to its first
         self._paced = 0  # its iterations whose pace has been read
         self.chosen_at = 0  # its iteration at which the present choice came in
+        self.is_misled = False  # whether it has shown W to be far from Gauss-Newton's
         self.solves = 0  # Krylov solves so far
         self._is_judged, self._failures = True, 0
         self._choice, self._entries = "", list[str]()
@@ -28,7 +29,7 @@ class Logbook:
     def count(self, iteration: int, relative_residual: float) -> None:
         if iteration == 1:
             self._residuals, self._paced, self._is_judged = [1.0], 0, False
-            self.solves, self.chosen_at = self.solves + 1, 0
+            self.solves, self.chosen_at, self.is_misled = self.solves + 1, 0, False
         self._residuals.append(max(relative_residual, sys.float_info.min))
         self._used = len(self._entries)
 

@@ -154,7 +154,7 @@ class StepComputation:
                 if tightened.verdict(solver.residual_norm, measure):
                     break
                 is_stuck = solver.residual_norm > LOOSEST * tests.first_residual
-                if is_stuck and solver.iterations == _LONG:
+                if (is_stuck and solver.iterations == _LONG) or self.solvers.is_misled:
                     self.note_trouble(system.point)
                 # Early iterates are far from the null space of A, so their curvature misleads.
                 is_late = not solver.residual_norm > forcing * tests.first_residual

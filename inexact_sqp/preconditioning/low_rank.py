@@ -15,10 +15,13 @@ from ..algebra import Csr, Vector
 from ..evaluation import Logbook
 from ..solves import Solves, solved
 from .blocks import Blocks, BlockSolve, Prospect
+from .controls import Transform
 from .sensitivities import AT_ONCE, Sensitivities, root_of
 from .timing import block_solve_seconds, iteration_seconds, pace_since, usual_iterations
 
 _QUICK = 0.15  # digits an iteration, at which no J repays the work of looking for B
+_FEW = 25  # iterations of a projection's step, likewise
+_MISLED = 30  # iterations under an exact J, which only the curvature of c explains
 _DEARER = 2  # an iteration, over the block-triangular method's
 _GROWTH = 0.4  # a J that is off by E costs a Krylov solve this many iterations times ‖E R^-½‖
 _PRODUCT, _PASS, _DENSE = 5e-10, 4e-9, 2e-11  # seconds: an entry of c_u, one of J, a term of JR⁻¹Jᵀ
@@ -37,6 +40,7 @@ class LowRank:
         self._jacobian: Vector | None = None
         self._gram: tuple[Vector, tuple[Vector, Vector]] | None = None  # a probe's image; factors
         self._is_exact, self._cost = True, 0.0  # of J; the latter in iterations
+        self._is_metric = False
 
     def prospect(self, blocks: Blocks) -> Prospect:
         """It may take over if J costs less than a usual Krylov solve would at the present pace."""
@@ -51,22 +55,47 @@ class LowRank:
         )
 
     def has_changed_mind(self, blocks: Blocks) -> bool:
-        if is_due := not self._is_exact and _DEARER * self._logbook.iterations > self._cost:
+        logbook = self._logbook
+        logbook.is_misled = self._is_exact and logbook.iterations - logbook.chosen_at >= _MISLED
+        if is_due := not self._is_exact and _DEARER * logbook.iterations > self._cost:
             self._jacobian = None
         return is_due
 
-    def build(self, blocks: Blocks) -> BlockSolve | None:
+    def serves_projection(self, blocks: Blocks) -> bool:
+        """From the first step whose iterations have cost as much as J would."""
+        logbook = self._logbook
+        if (
+            not self._is_metric
+            and logbook.iterations >= _FEW
+            and (root := self._read(blocks)) is not None
+        ):
+            price = self._price(blocks, Sensitivities(root, blocks.solves()))
+            self._is_metric = price <= logbook.iterations
+        return self._is_metric
+
+    def control_solve(self, blocks: Blocks) -> Transform | None:
+        """(R + JᵀJ)⁻¹, which is positive definite however old J is. None if it does not apply."""
         if (root := self._read(blocks)) is None:
             return None
-        c_u, control_solve, solves, space = (
-            blocks.c_u,
-            blocks.control_solve,
-            blocks.solves(),
-            blocks.space,
-        )
-        jacobian = self._fitted(blocks, solves, root)
+        jacobian, space = self._fitted(blocks, blocks.solves(), root), blocks.space
         if (factors := self._factors(blocks, jacobian)) is None:
             return None
+
+        def solve(b: Vector) -> None:
+            blocks.control_solve(image := b.copy())
+            weights = linalg.lu_solve(factors, space.dots(jacobian, image), check_finite=False)
+            space.add_rows(-weights, jacobian, b)
+            blocks.control_solve(b)
+
+        self.NAME = f"an exact term of rank {len(jacobian)} for the observations"
+        return solve
+
+    def build(self, blocks: Blocks) -> BlockSolve | None:
+        if (control_solve := self.control_solve(blocks)) is None:
+            return None
+        assert self._root is not None
+        assert blocks.in_use
+        c_u, solves, root = blocks.c_u, blocks.in_use[0], self._root
         seen = np.unique(root.indices)
         observed = sparse.csr_array(root[:, seen].T @ root[:, seen])
 
@@ -77,15 +106,11 @@ class LowRank:
         def solve(a: Vector, b: Vector, r: Vector) -> None:
             y = solved(solves, r)
             c_u.apply_transposed(adjoint_for(a.copy(), y), b, -1.0, add=True)
-            control_solve(image := b.copy())
-            weights = linalg.lu_solve(factors, space.dots(jacobian, image), check_finite=False)
-            space.add_rows(-weights, jacobian, b)
             control_solve(b)
             y -= solved(solves, c_u.matvec(b))
             r[:] = adjoint_for(a, y)
             a[:] = y
 
-        self.NAME = f"an exact term of rank {len(jacobian)} for the observations"
         return solve
 
     def _read(self, blocks: Blocks) -> Csr | None:

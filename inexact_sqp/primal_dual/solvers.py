@@ -15,7 +15,7 @@ from .system import PrimalDualSystem
 _FULL_BASIS = 2000  # the n + m up to which GMRES never restarts: a basis of 64 MB [cap]
 _LEAST_RESTART = 40  # the iterations of a GMRES cycle beyond that size [tuned]
 # A basis of so many bytes, and so many iterations, is given up if it converges at this rate [tuned]
-_EARLY_RESTARTS = (32 << 20, 2, 0.15), (128 << 20, 3, 0.5), (1 << 30, 1, 0.15)
+_EARLY_RESTARTS = (32 << 20, 2, 0.15), (128 << 20, 3, 0.5), (1 << 30, 1, 0.3)
 _LARGEST_KEPT = 2 << 30  # bytes of a basis that is kept for the next solve [cap]
 _BASIS_BYTES = 16  # that GMRES stores for each entry and iteration [cap]
 _LEAST_VECTORS = 7  # that either solver allocates [cap]
@@ -38,6 +38,10 @@ class Solvers:
     @property
     def name(self) -> str | None:
         return None if self.kind == "auto" else self.kind.upper()
+
+    @property
+    def is_misled(self) -> bool:
+        return self._monitor.logbook.is_misled
 
     def iterate(
         self, system: PrimalDualSystem, solution: Vector, residual: Vector, limit: int

@@ -45,7 +45,6 @@ class CompiledLevel:
         rows, columns = np.append(rows, raised), np.append(columns, raised)
         values = np.append(values, -excess)
         self._diagonal = Diagonal(np.zeros(self._rows.size), np.empty(0, np.complex64))
-        self._residual: Pairs | None = None
         self.add_diagonal(diagonal)
         is_last[touched] = False
         slices = self._rows.reshape(-1, LANES)
@@ -69,7 +68,7 @@ class CompiledLevel:
 
     def descend(self, b: Vector, x: Vector, transposed: bool) -> Vector:
         coarse: Vector = new_like(b, self._coarse_size)
-        residual = new_like(b, b.size) if self._residual is None else self._residual[: b.size]
+        residual = new_like(b, b.size)
         visits.descend(self._matrices[transposed], self._diagonal, b, x, residual, coarse)
         return coarse
 
@@ -87,13 +86,12 @@ class CompiledLevel:
     def add_diagonal(self, change: Vector) -> None:
         visits.add_diagonal(self._rows, self._diagonal.scales, change)
 
-    def coupled(self, coupling: Pairs, work_space: Pairs) -> Self:
+    def coupled(self, coupling: Pairs) -> Self:
         """The level of [[A, diag(p)], [diag(q), A]] for the pairs (p, q). It works on pairs."""
         level = copy.copy(self)
         level._diagonal = Diagonal(
             self._diagonal.scales, new_vector(self._rows.size).view(np.complex64)
         )
-        level._residual = work_space
         visits.set_coupling(self._rows, coupling, level._diagonal)
         return level
 

@@ -24,8 +24,8 @@ from .lanes import Pairs
 
 class CoupledCycle:
     def __init__(self, cycle: Multigrid, p: Vector, q: Vector) -> None:
-        vectors: list[Any] = [new_vector(2 * p.size).view(np.complex128) for _ in range(3)]
-        self._b, self._x, residual = vectors
+        vectors: list[Any] = [new_vector(2 * p.size).view(np.complex128) for _ in range(2)]
+        self._b, self._x = vectors
         # The second field is scaled to make p and q alike, so that single precision holds both.
         sizes = [math.sqrt(max(v.max(), -v.min())) for v in (p, q)]
         self._unit = sizes[1] / sizes[0]
@@ -34,7 +34,7 @@ class CoupledCycle:
         levels = []
         for level in cycle.levels:
             assert isinstance(level, CompiledLevel)
-            levels.append(level.coupled(coupling, residual))
+            levels.append(level.coupled(coupling))
             coupling = level.restrict(coupling)
         self._cycle = copy.copy(cycle)
         self._lifting, self._cycle.lifting = cycle.lifting, None
