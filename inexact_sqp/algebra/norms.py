@@ -20,7 +20,8 @@ def two_norm(products: list[Product], size: int, space: VectorSpace) -> float:
     for product in products:
         if not 0 < estimate < float("inf"):
             break
-        v = product(space.scale(1 / estimate, v, out=v))
+        v /= estimate
+        v = product(v)
         estimate = space.norm(v)
     return estimate
 

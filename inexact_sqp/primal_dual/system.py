@@ -83,7 +83,8 @@ class PrimalDualSystem:
         solution, residual = solver.solution, solver.residual
         point, space, n = self.point, self._space, self._n
         d = solution[:n]
-        image = space.combine(-1 / self.weight, residual[n:], -1.0, point.c)  # A d = r − c + γδ
+        image = np.divide(residual[n:], -self.weight, out=new_vector(point.m))
+        space.axpy(-1.0, point.c, image)  # A d = r − c + γδ
         if self._corner:
             space.axpy(-self._corner / self.weight, solution[n:], image)
         terms = (d, residual[:n]), (solution[n:], image), (solution[n:], solution[n:])
@@ -107,8 +108,9 @@ class PrimalDualSystem:
         curvature = -space.dot(d, dual)
         point.jacobian.apply_transposed(solution[n:], dual, -self.weight, add=True)
         space.axpy(-1.0, point.lagrangian_gradient, dual)
-        image = point.jacobian.matvec(d)
-        space.combine(-self.weight, image, -self.weight, point.c, out=primal)
+        point.jacobian.apply(d, primal, -self.weight)
+        image = np.divide(primal, -self.weight, out=new_vector(point.m))
+        space.axpy(-self.weight, point.c, primal)
         if self._corner:
             space.axpy(-self._corner, solution[n:], primal)
         trial, _ = self._trial(d, image, residual, [])

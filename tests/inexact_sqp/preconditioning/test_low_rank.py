@@ -8,6 +8,8 @@ from scipy.sparse.linalg import spsolve
 
 from benchmarks.field import check
 from benchmarks.field.cases import CASES
+from benchmarks.field.model import Model
+from benchmarks.field.models import forms
 from inexact_sqp import InexactNewton
 from inexact_sqp.algebra import Operator, VectorSpace
 from inexact_sqp.evaluation import Logbook
@@ -112,3 +114,25 @@ def test_a_coefficient_from_waves_keeps_its_term_near_the_solution(monkeypatch):
     assert check.error(model, result.x) <= model.tolerance
     assert result.inner_iterations <= 40
     assert 0 < len(made) <= 3 < result.nit - 1
+
+
+def test_it_hands_strong_data_over_to_a_projection():
+    """An absorption from precise measurements, whose first multipliers make W indefinite."""
+    equation = forms.CoefficientEquation(
+        fixed=LAPLACIAN,
+        test=IDENTITY,
+        trial=IDENTITY,
+        weights=np.full(M, 100.0),
+        sample=IDENTITY,
+        law=forms.exponential,
+        loads=1e4 * IDENTITY[PLACES[:4] + 1].toarray(),
+    )
+    receivers, cost = sparse.block_diag([B[20:40]] * 4), 3e-3 * (LAPLACIAN + IDENTITY)
+    data = receivers @ equation.solution(np.sin(np.arange(M) / M * 5))
+    misfit = forms.misfit(sparse.diags_array(100 / data) @ receivers, np.full(data.size, 100.0))
+    functions = equation.functions(misfit, forms.quadratic(cost), cost)
+    model = Model(functions=functions, x0=forms.origin(functions), kind="coefficient", blocks=4)
+    result = InexactNewton(tol=1e-10).solve(model.problem(), model.x0)
+    assert "projection with an exact term of rank 80" in result.preconditioner
+    assert result.inner_iterations <= 100
+    assert check.error(model, result.x) <= model.tolerance
