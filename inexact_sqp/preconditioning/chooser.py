@@ -134,6 +134,8 @@ class Chooser:
             self._next_review = _LATER * self._slow_windows  # probes cost iterations
             if self._are_solves_renewed(request):
                 return True
+        if isinstance(self._method, WithLowRank) and not logbook.is_misled:
+            return False  # no other method knows more of the data
         # GMRES often speeds up after a plateau, and a change would throw that away.
         is_due = was_on_trial or (done >= _LONG and pace <= _GATHERING * last_pace + _FLAT)
         return is_due and self._is_method_changed(request, pace, was_on_trial, reason_for(pace))
@@ -147,7 +149,7 @@ class Chooser:
             if isinstance(method, WithLowRank) and method.prospect(request):
                 self._paces[self._method] = pace = logbook.digits_since(0) / logbook.iterations
                 self._untried.remove(method)
-                self._method, self._reason, self._is_on_trial = method, reason_for(pace), True
+                self._method, self._reason = method, reason_for(pace)
                 return True
         return False
 

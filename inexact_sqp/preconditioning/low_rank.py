@@ -40,7 +40,7 @@ class LowRank:
         self._jacobian: Vector | None = None
         self._gram: tuple[Vector, tuple[Vector, Vector]] | None = None  # a probe's image; factors
         self._is_exact, self._cost = True, 0.0  # of J; the latter in iterations
-        self._is_metric = False
+        self._is_metric, self._uses = False, 0  # the latter since the last `build`
 
     def prospect(self, blocks: Blocks) -> Prospect:
         """It may take over if J costs less than a usual Krylov solve would at the present pace."""
@@ -55,9 +55,7 @@ class LowRank:
         )
 
     def has_changed_mind(self, blocks: Blocks) -> bool:
-        logbook = self._logbook
-        logbook.is_misled = self._is_exact and logbook.iterations - logbook.chosen_at >= _MISLED
-        if is_due := not self._is_exact and _DEARER * logbook.iterations > self._cost:
+        if is_due := not self._is_exact and _DEARER * self._logbook.iterations > self._cost:
             self._jacobian = None
         return is_due
 
@@ -93,6 +91,7 @@ class LowRank:
     def build(self, blocks: Blocks) -> BlockSolve | None:
         if (control_solve := self.control_solve(blocks)) is None:
             return None
+        self._uses = 0
         assert self._root is not None
         assert blocks.in_use
         c_u, solves, root = blocks.c_u, blocks.in_use[0], self._root
@@ -104,6 +103,8 @@ class LowRank:
             return solved(solves, a, transposed=True)
 
         def solve(a: Vector, b: Vector, r: Vector) -> None:
+            self._uses += 1
+            self._logbook.is_misled = self._is_exact and self._uses >= _MISLED
             y = solved(solves, r)
             c_u.apply_transposed(adjoint_for(a.copy(), y), b, -1.0, add=True)
             control_solve(b)
