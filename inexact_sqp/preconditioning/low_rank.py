@@ -50,9 +50,8 @@ class LowRank:
         if (root := self._read(blocks)) is None:
             return Prospect.UNFIT
         price = self._price(blocks, Sensitivities(root, blocks.in_use[0]))
-        return (
-            Prospect.POSSIBLE if price <= usual_iterations(self._logbook, pace) else Prospect.UNFIT
-        )
+        is_quicker = price <= usual_iterations(self._logbook, pace)
+        return Prospect.POSSIBLE if is_quicker else Prospect.UNFIT
 
     def has_changed_mind(self, blocks: Blocks) -> bool:
         if is_due := not self._is_exact and _DEARER * self._logbook.iterations > self._cost:
@@ -61,14 +60,9 @@ class LowRank:
 
     def serves_projection(self, blocks: Blocks) -> bool:
         """From the first step whose iterations have cost as much as J would."""
-        logbook = self._logbook
-        if (
-            not self._is_metric
-            and logbook.iterations >= _FEW
-            and (root := self._read(blocks)) is not None
-        ):
-            price = self._price(blocks, Sensitivities(root, blocks.solves()))
-            self._is_metric = price <= logbook.iterations
+        done = self._logbook.iterations
+        if not self._is_metric and done >= _FEW and (root := self._read(blocks)) is not None:
+            self._is_metric = self._price(blocks, Sensitivities(root, blocks.solves())) <= done
         return self._is_metric
 
     def control_solve(self, blocks: Blocks) -> Transform | None:
@@ -126,19 +120,14 @@ class LowRank:
         observed = sparse.csr_array(hessian)[:m, :m]
         if self._observed is None or (observed != self._observed).nnz:
             self._observed, self._root, self._jacobian = observed, root_of(observed), None
-        root = self._root
-        is_allowed = root is not None and self._logbook.budget.allows(
-            8 * root.shape[0] * controls, 0
-        )
-        return root if is_allowed else None
+        if (root := self._root) is None:
+            return None
+        return root if self._logbook.budget.allows(8 * root.shape[0] * controls, 0) else None
 
     def _price(self, blocks: Blocks, sensitivities: Sensitivities) -> float:
         """Of J and its factors, in iterations of the block-triangular method."""
-        c_y, c_u, cost = (
-            blocks.matrix.matrix,
-            sparse.csr_array(blocks.c_u.matrix),
-            blocks.cost_matrix(),
-        )
+        c_y, cost = blocks.matrix.matrix, blocks.cost_matrix()
+        c_u = sparse.csr_array(blocks.c_u.matrix)
         rank, (m, controls) = sensitivities.root.shape[0], blocks.c_u.shape
         share = sensitivities.size / m  # of one source
         seconds = sensitivities.solve_count * share * block_solve_seconds(c_y)
