@@ -55,11 +55,8 @@ class Chooser:
                 solve = None
                 solve = self._built(request)
             assert solve
-            work = (
-                v
-                if v is out and factor == 1 and not add
-                else np.multiply(factor, v, out=new_vector(v.size))
-            )
+            is_in_place = v is out and factor == 1 and not add
+            work = v if is_in_place else np.multiply(factor, v, out=new_vector(v.size))
             with np.errstate(over="ignore", invalid="ignore"):  # GMRES looks for inf and NaN
                 solve(work)
                 if is_unchecked and not math.isfinite(request.blocks.space.dot(work, work)):

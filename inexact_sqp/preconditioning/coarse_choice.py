@@ -55,9 +55,8 @@ class CoarseChoice:
         if not self._system:
             return ""
         sizes = f"{self._system.states:,} states and {self._system.controls:,} controls"
-        return (
-            f" with a {'nested ' * bool(self._system.nested)}coarse primal-dual system of {sizes}"
-        )
+        kind = "nested coarse" if self._system.nested else "coarse"
+        return f" with a {kind} primal-dual system of {sizes}"
 
     def system(self, blocks: Blocks, is_accurate: bool = False) -> tuple[CoarseSystem, Fine] | None:
         """For a new matrix, or after a change of mind."""

@@ -152,8 +152,8 @@ class PrimalDualSystem:
 
 def smooth_slope(point: Point, multipliers: Vector) -> float:
     """A's gain on the multipliers, or 0. Unlike ‖A‖, it does not grow with a PDE's mesh."""
-    is_own = multipliers is point.multipliers
-    slope = (
-        point.multiplier_gain if is_own else gain(point.jacobian.rmatvec, multipliers, point.space)
-    )
+    if multipliers is point.multipliers:
+        slope = point.multiplier_gain
+    else:
+        slope = gain(point.jacobian.rmatvec, multipliers, point.space)
     return slope if slope < math.inf else 0.0
