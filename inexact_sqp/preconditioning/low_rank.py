@@ -25,6 +25,8 @@ _MISLED = 30  # iterations under an exact J, which only the curvature of c expla
 _DEARER = 2  # an iteration, over the block-triangular method's
 _GROWTH = 0.4  # a J that is off by E costs a Krylov solve this many iterations times ‖E R^-½‖
 _PRODUCT, _PASS, _DENSE = 5e-10, 4e-9, 2e-11  # seconds: an entry of c_u, one of J, a term of JR⁻¹Jᵀ
+# Entries of J R⁻¹ at a time. After each product BLAS's threads spin, and slow the next solves.
+_IMAGES = 1 << 23
 _SAME = 1e-12  # the relative change up to which R⁻¹ is the same
 
 
@@ -38,7 +40,7 @@ class LowRank:
         self._observed: Csr | None = None  # W_yy
         self._root: Csr | None = None  # B
         self._jacobian: Vector | None = None
-        self._gram: tuple[Vector, tuple[Vector, Vector]] | None = None  # a probe's image; factors
+        self._gram: tuple[Vector, Vector] | None = None  # a probe's image, and the factor
         self._is_exact, self._cost = True, 0.0  # of J; the latter in iterations
         self._is_metric, self._uses = False, 0  # the latter since the last `build`
 
@@ -70,12 +72,12 @@ class LowRank:
         if (root := self._read(blocks)) is None:
             return None
         jacobian, space = self._fitted(blocks, blocks.solves(), root), blocks.space
-        if (factors := self._factors(blocks, jacobian)) is None:
+        if (factor := self._factor(blocks, jacobian)) is None:
             return None
 
         def solve(b: Vector) -> None:
             blocks.control_solve(image := b.copy())
-            weights = linalg.lu_solve(factors, space.dots(jacobian, image), check_finite=False)
+            weights = _solved_by(factor, space.dots(jacobian, image))
             space.add_rows(-weights, jacobian, b)
             blocks.control_solve(b)
 
@@ -153,19 +155,26 @@ class LowRank:
         self._is_exact = True
         return self._jacobian
 
-    def _factors(self, blocks: Blocks, jacobian: Vector) -> tuple[Vector, Vector] | None:
-        """Of I + J R⁻¹Jᵀ. A shift or a barrier changes R."""
+    def _factor(self, blocks: Blocks, jacobian: Vector) -> Vector | None:
+        """Cholesky's upper one, of I + J R⁻¹Jᵀ. A shift or a barrier changes R."""
         norm, rank = blocks.space.norm, len(jacobian)
         blocks.control_solve(image := blocks.space.probe(jacobian.shape[1]))
         if self._gram is None or not norm(image - self._gram[0]) <= _SAME * norm(image):
-            gram, step = np.empty((rank, rank)), max(AT_ONCE, rank // 8)
+            gram, step = np.eye(rank), max(_IMAGES // jacobian.shape[1], AT_ONCE)
             for first in range(0, rank, step):
                 self._poll()
                 rows = slice(first, first + step)
                 blocks.control_solve(images := jacobian[rows].copy())
-                gram[rows, first:] = images @ jacobian[first:].T
-                gram[first:, rows] = gram[rows, first:].T
-            if not np.isfinite(gram).all():
+                gram[first:, rows] += jacobian[first:] @ images.T
+            try:
+                upper = np.linalg.cholesky(gram).T
+            except np.linalg.LinAlgError:
                 return None
-            self._gram = image, linalg.lu_factor(np.eye(rank) + gram, check_finite=False)
+            if not np.isfinite(upper).all():
+                return None
+            self._gram = image, upper
         return self._gram[1]
+
+
+def _solved_by(upper: Vector, b: Vector) -> Vector:
+    return np.asarray(linalg.blas.dtrsv(upper, linalg.blas.dtrsv(upper, b, trans=1)))
