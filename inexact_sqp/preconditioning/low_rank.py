@@ -167,7 +167,7 @@ class LowRank:
                 blocks.control_solve(images := jacobian[rows].copy())
                 gram[first:, rows] += jacobian[first:] @ images.T
             try:
-                upper = np.linalg.cholesky(gram).T
+                upper = np.asarray(np.linalg.cholesky(gram).T, np.float64)
             except np.linalg.LinAlgError:
                 return None
             if not np.isfinite(upper).all():
