@@ -30,8 +30,8 @@ def root_of(observed: Csr) -> Csr | None:
         block, own = np.zeros((size, size)), slice(first, last)
         np.add.at(block, (entries.row[own] - start, entries.col[own] - start), entries.data[own])
         upper, order, rank, _ = linalg.lapack.dpstrf(block, tol=_NEGLIGIBLE * block.max())
-        roots.append(np.triu(upper[:rank])[:, np.argsort(order)])
-    if sum(map(len, roots)) > MOST_ROWS:
+        roots.append(sparse.coo_array(np.triu(upper[:rank])[:, np.argsort(order)]))
+    if sum(root.shape[0] for root in roots) > MOST_ROWS:
         return None
     root = sparse.block_diag(roots, format="coo")
     return sparse.csr_array(
