@@ -137,9 +137,6 @@ class VectorSpace:
         (vector := new_vector(size)).fill(0)
         return vector
 
-    def joined(self, first: Vector, second: Vector) -> Vector:
-        return np.concatenate([first, second], out=new_vector(first.size + second.size))
-
     def add_rows(self, weights: Vector, rows: Vector, x: Vector, add: bool = True) -> None:
         """x += Σ weights[j] rows[j], or without `add`, x = that."""
         self._kernels.add_rows(weights, rows, x, add)

@@ -81,9 +81,9 @@ class RelativeScales:
         point, dual, slope = self._point, self._point.multipliers, 0.0
         if point.is_preconditioned_roughly:
             if not point.space.norm(dual) and (inverse := point.preconditioner(0.0)):  # guess λ
-                dual = inverse.matvec(point.space.joined(point.lagrangian_gradient, dual))[
-                    point.n :
-                ]
+                side = point.space.zeros(point.n + point.m)
+                side[: point.n] = point.lagrangian_gradient
+                dual = inverse.matvec(side)[point.n :]
             slope = smooth_slope(point, dual)
         return slope or point.jacobian_norm or point.infeasibility / self._length or 1.0
 

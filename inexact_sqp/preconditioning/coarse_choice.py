@@ -162,7 +162,7 @@ class CoarseChoice:
         for level in self._levels.all:
             is_allowed = self._logbook.budget.allows(level.cost.bytes, level.cost.seconds)
             is_allowed &= not (level.inner and self._is_accurate)  # a metric must be linear
-            if is_allowed and self._seconds(fine, level, 0) < times[None]:
+            if is_allowed and _set_up_seconds(fine, level) < times[None]:
                 levels.append(level)
                 if not level.inner and level.seconds < _PRODUCTS * fine.iteration_seconds:
                     break  # a coarser one would save next to nothing
@@ -184,12 +184,9 @@ class CoarseChoice:
         each = iteration * (_ACCURATE if self._is_accurate else 1)
         if level is None:
             return iterations * each
-        set_up = _RENEWED * (_PRODUCTS * iteration + level.seconds)
-        if not iterations:
-            return set_up
         solves = (1 + self._is_accurate) * _solve_seconds(level, iteration)
         iterations *= _ROUGH if level.inner else 1
-        return set_up + iterations * (each + _DEARER * iteration + solves)
+        return _set_up_seconds(fine, level) + iterations * (each + _DEARER * iteration + solves)
 
     def _change_to(self, level: Level | None) -> None:
         if level is not self._level:
@@ -201,10 +198,13 @@ class CoarseChoice:
                 self._system = self._levels.system(level, budget, nested)
 
 
+def _set_up_seconds(fine: Fine, level: Level) -> float:
+    return _RENEWED * (_PRODUCTS * fine.iteration_seconds + level.seconds)
+
+
 def _solve_seconds(level: Level, fine_iteration: float) -> float:
     if level.inner is None:
         return level.cost.solve_seconds
-    each = (1 + _DEARER) * level.share * fine_iteration + _solve_seconds(
-        level.inner, fine_iteration
-    )
+    own = (1 + _DEARER) * level.share * fine_iteration
+    each = own + _solve_seconds(level.inner, fine_iteration)
     return level.inner.predicted * (_NESTED_CALLS + each)

@@ -10,9 +10,8 @@ from ..algebra import ASSEMBLY, Csr, Operator, Product, Vector, VectorSpace, com
 from ..solves import Budget, Inverse, Solves, solve_into, solved
 from .matrices import entries_of, positive
 
-Transform: TypeAlias = Callable[
-    [Vector], None
-]  # overwrites a vector with its image; a matrix's takes rows too
+# Overwrites a vector with its image. The inverse of a matrix does so for each row of an array too.
+Transform: TypeAlias = Callable[[Vector], None]
 
 COST_ACCURACY = 0.06  # of solves with a matrix R, which matter less than those with c_y
 _ACCURACY, _MOST_ITERATIONS = 1e-4, 1000  # of conjugate gradients

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..algebra import Operator, Vector, VectorSpace, new_vector
+from ..algebra import Operator, Vector, VectorSpace
 from .controls import LIKE_MASS, Transform
 
 _LEAST_SHARE = 0.05  # that a rough vector must get of a matrix's lumped form
@@ -40,8 +40,8 @@ class Observation:
         self.lumped, self.total = np.zeros(states), 0.0
         if hessian is None:
             return
-        constant = new_vector(hessian.shape[0])
-        constant[:states], constant[states:] = 1, 0
+        constant = space.zeros(hessian.shape[0])
+        constant[:states] = 1
         sums = hessian.matvec(constant)[:states]
         if (total := space.sum(sums)) > 0:
             np.maximum(sums, 0, out=sums)

@@ -84,7 +84,7 @@ class Unknown:
             vector = spread[self.kept]
         else:
             raise ValueError(
-                f"{name}: expected a Function, a number, or or one for each of the "
+                f"{name}: expected a Function, a number, or one for each of the "
                 f"{len(components)} components or of the {self.owned} degrees of freedom, "
                 f"got {vector.size}"
             )
